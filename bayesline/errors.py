@@ -1,0 +1,85 @@
+"""The one error and the one warning that users meet, and the checks shared by all input."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import unicodedata
+import warnings
+from collections.abc import Iterable
+
+from bayesline.version import FORMAT_VERSION
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message says where it is and why."""
+
+
+class BayeslineWarning(UserWarning):
+    """A result was computed, but something about it needs the user's attention."""
+
+
+def warn(message: str) -> None:
+    """Issue a `BayeslineWarning`."""
+    warnings.warn(printable(message), BayeslineWarning, stacklevel=3)
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, so that a user's text cannot drive a terminal."""
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp")
+        else character
+        for character in str(text)
+    )
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence that offers the choice nearest to `word`, or else lists them all."""
+    known = list(choices)
+    near = difflib.get_close_matches(str(word).lower(), known, n=1)
+    return f"Did you mean '{near[0]}'?" if near else f"Choose from: {', '.join(known)}."
+
+
+def require_number(
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> float:
+    """Return `value` as a finite float within the given bounds, or raise `InputError`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    number = float(value)
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be finite, not {number}")
+    for words, bound, broken in (
+        ("above", above, above is not None and number <= above),
+        ("at least", at_least, at_least is not None and number < at_least),
+        ("below", below, below is not None and number >= below),
+        ("at most", at_most, at_most is not None and number > at_most),
+    ):
+        if broken:
+            raise InputError(f"{name} must be {words} {bound:g}, not {number:.10g}")
+    return number
+
+
+def require_count(name: str, value: object, *, at_least: int = 0) -> int:
+    """Return `value` as a whole number, or raise `InputError`."""
+    number = require_number(name, value, at_least=at_least)
+    if not number.is_integer():
+        raise InputError(f"{name} must be a whole number, not {number:g}")
+    return int(value) if isinstance(value, numbers.Integral) else int(number)
+
+
+def require_format(version: object, source: str) -> None:
+    """Refuse a stored file that a later release wrote in a format unknown to this one."""
+    if require_count(f"{source}: format_version", version, at_least=1) > FORMAT_VERSION:
+        raise InputError(
+            f"{source}: has format version {version}, and this bayesline reads up to "
+            f"{FORMAT_VERSION}. Upgrade bayesline to open it."
+        )

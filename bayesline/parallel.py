@@ -1,0 +1,101 @@
+"""Run independent tasks on threads or on a Dask cluster, with results in the tasks' order."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+from bayesline.errors import InputError, require_count
+from bayesline.progress import progress
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+_CONNECT_TIMEOUT = 10  # s
+
+
+def thread_count(threads: int | None = None) -> int:
+    """Return `threads`, else ``NUMBA_NUM_THREADS``, else the cores that this process may use."""
+    if threads is not None:
+        return require_count("threads", threads, at_least=1)
+    setting = os.environ.get("NUMBA_NUM_THREADS", "")
+    if setting.isdigit() and int(setting):
+        return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def map_tasks(
+    function: Callable[[Task], Outcome],
+    tasks: Sequence[Task],
+    *,
+    label: str,
+    threads: int | None = None,
+    cluster: Any = None,
+) -> list[Outcome]:
+    """Apply `function` to every task, showing progress.
+
+    Ctrl-C cancels the tasks that have not begun, so each task should be short.
+
+    Parameters
+    ----------
+    cluster : str or distributed.Client, optional
+        A Dask scheduler's address, or a client. Without it the tasks run on `threads` threads.
+    """
+    count = thread_count(threads)
+    outcomes = []
+    with ExitStack() as stack:
+        advance = stack.enter_context(progress(label, len(tasks)))
+        stream: Iterator[Outcome]
+        if cluster is not None:
+            client = stack.enter_context(_client(cluster))
+            stream = stack.enter_context(closing(_on_cluster(client, function, tasks)))
+        elif count == 1 or len(tasks) < 2:
+            stream = map(function, tasks)
+        else:
+            pool = ThreadPoolExecutor(count)
+            stack.callback(pool.shutdown, cancel_futures=True)
+            stream = pool.map(function, tasks)
+        for outcome in stream:
+            outcomes.append(outcome)
+            advance(1)
+    return outcomes
+
+
+@contextmanager
+def _client(cluster: Any) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'a cluster needs Dask: in the bayesline checkout, run pip install ".[dask]"'
+        ) from None
+    if isinstance(cluster, Client):
+        yield cluster
+        return
+    try:
+        client = Client(cluster, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {cluster}: {error}") from None
+    with client:
+        if not client.nthreads():
+            try:
+                client.wait_for_workers(1, timeout=6 * _CONNECT_TIMEOUT)
+            except TimeoutError:
+                raise InputError(f"the Dask scheduler at {cluster} has no workers") from None
+        yield client
+
+
+def _on_cluster(client: Any, function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> Any:
+    # Each task carries its own data, so the scheduler can rerun what a dead worker held.
+    futures = [client.submit(partial(function, task), pure=False) for task in tasks]
+    try:
+        for future in futures:
+            yield future.result()
+    finally:
+        client.cancel(futures)

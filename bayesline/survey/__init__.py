@@ -1,0 +1,1 @@
+"""What was observed: light curves, per-burst tables and summaries."""

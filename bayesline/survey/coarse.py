@@ -1,0 +1,107 @@
+"""Surveys without light curves: a table of m by burst, or a published M."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesline.arrays import Flags, Floats
+from bayesline.errors import InputError, printable, require_count, require_number
+from bayesline.survey.marks import detection_flags, is_simulated
+from bayesline.survey.table import Table
+
+
+def _hash(values: object) -> str:
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BurstTable:
+    """A survey given by each burst's m, the chance of detecting a line that it holds.
+
+    Make one with `load_survey`, which checks it.
+    """
+
+    bursts: tuple[str, ...]
+    m: Floats
+    detected: Flags
+    name: str = "survey"
+    detections_given: bool = True
+    simulated: bool = False
+
+    def __len__(self) -> int:
+        return len(self.bursts)
+
+    def __repr__(self) -> str:
+        return (
+            f"<BurstTable {printable(self.name)}: {len(self)} {'simulated ' * self.simulated}"
+            f"bursts, M = {self.m.sum():.5g}, {self.detections} detections>"
+        )
+
+    @property
+    def detections(self) -> int:
+        """The number of bursts with a detected line."""
+        return int(self.detected.sum())
+
+    @property
+    def sha256(self) -> str:
+        """A hash of the values that enter a result."""
+        return _hash([self.bursts, self.m.tolist(), self.detected.tolist()])
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """Return the table that `load_survey` reads."""
+        frame = pd.DataFrame({"burst": self.bursts, "m": self.m})
+        if self.detections_given:
+            frame["detected"] = self.detected.astype(np.int8)
+        return frame.assign(simulated=1) if self.simulated else frame
+
+
+def burst_table_from(table: Table, name: str) -> BurstTable:
+    """Check a table with the columns ``burst``, ``m`` and optionally ``detected``."""
+    table.require(("burst", "m"))
+    codes, names = table.labels("burst")
+    table.refuse(pd.Index(codes).duplicated(), "burst", "appears twice; a burst counts once")
+    m = table.numbers("m")
+    table.refuse((m < 0) | (m > 1 + 1e-12), "m", "is not between 0 and 1")
+    detected = detection_flags(table)
+    table.refuse(detected & (m == 0), "m", "allows no detection, yet the burst is marked detected")
+    order = np.argsort(codes)
+    return BurstTable(
+        tuple(names),
+        np.minimum(m[order], 1.0),
+        detected[order],
+        name,
+        "detected" in table,
+        is_simulated(table),
+    )
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A survey given only by M (eq. 20) and its number of detections.
+
+    It stands for M bursts in which a line is always seen, so it needs ``M >= detections``.
+    """
+
+    M: float
+    detections: int = 0
+    name: str = "summary"
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "M", require_number("M", self.M, at_least=0, at_most=1e12))
+        object.__setattr__(self, "detections", require_count("detections", self.detections))
+        if self.detections > self.M:
+            raise InputError(
+                f"detections = {self.detections} exceeds M = {self.M:g}; a summary stands for M "
+                "perfect bursts. Give a per-burst table instead."
+            )
+
+    @property
+    def sha256(self) -> str:
+        """A hash of the values that enter a result."""
+        return _hash([self.M, self.detections])

@@ -1,0 +1,69 @@
+"""Numbers as people write them: decimal commas, grouped thousands, Fortran exponents."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+_TEXT_COLUMNS = ("burst", "detector", "name", "candidate", "instrument", "flags")
+_DIGITS = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?")
+    for mark, other in (",.", ".,")
+}
+_SPACED = re.compile(r"[-+]?\d{1,3}([ \u00a0\u2009\u202f'’]\d{3})+([.,]\d*)?")
+
+
+def _tidy(cell: object) -> str:
+    text = cell.decode("latin-1") if isinstance(cell, bytes) else str(cell)
+    text = text.strip().replace("−", "-")
+    text = re.sub(r"(?<=\d)[dD](?=[-+]?\d+$)", "e", text)
+    return re.sub(r"[ \u00a0\u2009\u202f'’]", "", text) if _SPACED.fullmatch(text) else text
+
+
+def decimal_mark(columns: Mapping[str, Any]) -> str:
+    """Return the decimal mark that a table's cells prove, or "" if they prove neither or both.
+
+    ``0,5`` proves a decimal comma; ``1,234`` proves nothing, as it may be grouped thousands.
+    """
+    texts = [
+        np.asarray(cells).astype(np.dtypes.StringDType())
+        for name, cells in columns.items()
+        if name not in _TEXT_COLUMNS and np.asarray(cells).dtype.kind in "OUT"
+    ]
+    if not any((np.strings.find(cells, ",") >= 0).any() for cells in texts):
+        return "."
+    proven = set()
+    for text in {_tidy(cell) for cells in texts for cell in set(cells.ravel().tolist())}:
+        mark = text[max(text.rfind(","), text.rfind("."))] if text else ""
+        if mark in _GROUPED and _DIGITS.fullmatch(text) and not _GROUPED[mark].fullmatch(text):
+            proven.add(mark if text.count(mark) == 1 else "")
+    proven.discard("")
+    return proven.pop() if len(proven) == 1 else ""
+
+
+def plain_number(cell: object, decimal: str) -> float:
+    """Read one cell, given its table's `decimal_mark`. `ValueError` carries the cause."""
+    if isinstance(cell, numbers.Real):
+        return float(cell)
+    text = "" if cell is None else _tidy(cell)
+    if not text:
+        raise ValueError("is empty")
+    if _DIGITS.fullmatch(text):
+        if not decimal and "," in text:
+            raise ValueError(
+                f"'{cell}' is ambiguous: the table does not settle whether its commas are "
+                "decimal marks or separate thousands. Save it with decimal points throughout"
+            )
+        grouping = "." if decimal == "," else ","
+        if grouping in text and not _GROUPED[grouping].fullmatch(text):
+            raise ValueError(f"'{cell}' does not fit the table's decimal mark '{decimal}'")
+        text = text.replace(grouping, "").replace(",", ".")
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"'{cell}' is not a number") from None

@@ -1,0 +1,1 @@
+"""What is assumed: detectability, persistence and priors."""

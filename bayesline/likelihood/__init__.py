@@ -1,0 +1,1 @@
+"""One pass over the spectra, and the exact and linear likelihoods made from it."""

@@ -1,0 +1,168 @@
+"""γ and SNR of a chunk of spectra.
+
+The triangle of spectra is walked row by row into flat buffers that stay in the processor's
+first cache, so that every costly loop is long and has no branch. `bayesline.likelihood.spectra`
+and `weights` state the same rules plainly.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesline.arrays import Floats, Integers
+from bayesline.likelihood.compiled.jit import kernel, vector_exp, vector_log
+from bayesline.likelihood.spectra import NET_ROUNDING
+
+CHUNK = 512
+UNIFORM, EXPONENTIAL, POWER_LAW = range(3)
+
+
+class Weighting(NamedTuple):
+    """A burst's cells, in units of its duration; `b` is in the same units."""
+
+    law: int
+    b: float
+    bounds: Floats
+    factors: Floats
+    within: Floats
+
+
+class Viewing(NamedTuple):
+    """The fields of each `View`, one padded row for each detector."""
+
+    edges: Floats
+    rounding: float
+    band_width: Floats
+    bins: Integers
+    own: Floats  # [detector, (edges, counts, net), own edge]
+    start: Integers
+    stop: Integers
+    at_stop: Floats  # [detector, (counts, net), edge]
+
+
+@kernel()
+def plan_chunk(bins: int, j: int, k: int, last_row: int, runs: Integers) -> tuple[int, ...]:
+    """Fill `runs` with (j, first k, length, offset) from (j, k) on; return counts and next j, k."""
+    n = n_runs = 0
+    while j < last_row and n < CHUNK:
+        length = min(bins + 1 - k, CHUNK - n)
+        runs[n_runs, 0], runs[n_runs, 1], runs[n_runs, 2], runs[n_runs, 3] = j, k, length, n
+        n_runs, n, k = n_runs + 1, n + length, k + length
+        if k > bins:
+            j, k = j + 1, j + 2
+    return n_runs, n, j, k
+
+
+@kernel()
+def fill_weights(
+    cells: Weighting, runs: Integers, n_runs: int, n: int, gamma: Floats, gap: Floats,
+    early: Floats, late: Floats,
+) -> None:  # fmt: skip
+    """Write γ into `gamma`; the last three arrays are scratch."""
+    law, b, bounds, factors, within = cells
+    for run in range(n_runs):
+        j = runs[run, 0]
+        # Unsigned indices spare the check for negative ones, which would stop vectorisation.
+        k, length, at = np.uint64(runs[run, 1]), np.uint64(runs[run, 2]), np.uint64(runs[run, 3])
+        first, end = factors[j], bounds[j + 1]
+        if law == POWER_LAW:
+            for i in range(length):
+                gap[at + i] = bounds[k + i] - end
+                early[at + i] = first
+                late[at + i] = factors[k + i]
+        else:
+            for i in range(length):
+                gamma[at + i] = first * factors[k + i]
+        if law == EXPONENTIAL:
+            for i in range(length):
+                gap[at + i] = bounds[k + i] - end
+    if law == EXPONENTIAL:
+        for i in range(n):
+            gamma[i] *= vector_exp(-b * gap[i])
+    elif law == POWER_LAW:
+        _power_law_weights(b, n, gap, early, late, gamma)
+    for run in range(n_runs):
+        if runs[run, 1] == runs[run, 0] + 1:
+            gamma[runs[run, 3]] += within[runs[run, 0]]
+
+
+@kernel()
+def _power_law_weights(
+    b: float, n: int, gap: Floats, first: Floats, second: Floats, gamma: Floats
+) -> None:
+    # Cells far apart: expand τ^(−b) about their centres' distance, through the tenth power of
+    # (half their widths)/distance. That ratio is at most 1/10, so the rest is below 1e-12.
+    c2 = b * (b + 1) / 2
+    c4 = c2 * (b + 2) * (b + 3) / 12
+    c6 = c4 * (b + 4) * (b + 5) / 30
+    c8 = c6 * (b + 6) * (b + 7) / 56
+    c10 = c8 * (b + 8) * (b + 9) / 90
+    c2, c4, c6, c8, c10 = c2 / 3, c4 / 5, c6 / 7, c8 / 9, c10 / 11
+    norm, far = (2 - b) * (1 - b), 4.5 * max(1.0, -b / 4)
+    near = 0
+    for i in range(n):
+        near += gap[i] < far * (first[i] + second[i])
+        distance = gap[i] + (first[i] + second[i]) * 0.5
+        inverse = 0.25 / (distance * distance)
+        u, v = first[i] * first[i] * inverse, second[i] * second[i] * inverse
+        s, t = u + v, u * v  # the moments of a sum of two uniform variables, in these
+        moments = (
+            c2 * s
+            + c4 * (s * s + 4 / 3 * t)
+            + c6 * s * (s * s + 4 * t)
+            + c8 * (s * s * (s * s + 8 * t) + 3.2 * t * t)
+            + c10 * s * (s * s * (s * s + 40 / 3 * t) + 16 * t * t)
+        )
+        gamma[i] = (
+            norm * first[i] * second[i] * vector_exp(-b * vector_log(distance)) * (1 + moments)
+        )
+    if not near:
+        return
+    power = 1 - b
+    for i in range(n):  # as `PowerLaw.pair_weights`
+        if gap[i] < far * (first[i] + second[i]):
+            span = gap[i] + first[i] + second[i]
+            narrow, between = min(first[i], second[i]) / span, gap[i] / span
+            outer = -(1 - narrow) * math.expm1(power * math.log1p(-narrow))
+            rise = math.expm1(power * math.log(between + narrow))
+            inner = narrow * rise
+            if between > 0:
+                inner -= between * (1 + rise) * math.expm1(-power * math.log1p(narrow / between))
+            gamma[i] = span ** (1 + power) * max(outer - inner, 0.0)
+
+
+@kernel()
+def fill_snr(
+    views: Viewing, d: int, runs: Integers, n_runs: int, n: int, snr: Floats, counts: Floats,
+    highest: Floats,
+) -> None:  # fmt: skip
+    """Write detector `d`'s SNR into `snr`, and raise `highest` to it; `counts` is scratch."""
+    edges, rounding, band_width, bins, own, start, stop, at_stop = views
+    for run in range(n_runs):
+        j = runs[run, 0]
+        k, length, at = np.uint64(runs[run, 1]), np.uint64(runs[run, 2]), np.uint64(runs[run, 3])
+        first = start[d, j]
+        counts_before, net_before = own[d, 1, first], own[d, 2, first]
+        for i in range(length):
+            counts[at + i] = at_stop[d, 0, k + i] - counts_before
+        for i in range(length):
+            snr[at + i] = at_stop[d, 1, k + i] - net_before
+        for i in range(length):
+            if stop[d, k + i] != first:
+                break
+            middle = (edges[j] + edges[k + i]) / 2 + rounding
+            holder = first if middle >= own[d, 0, first] else first - 1
+            counts[at + i], snr[at + i] = 1.0, -np.inf
+            if 0 <= holder < bins[d]:
+                counts[at + i] = own[d, 1, holder + 1] - own[d, 1, holder]
+                snr[at + i] = own[d, 2, holder + 1] - own[d, 2, holder]
+    width = band_width[d]
+    for i in range(n):
+        usable = (counts[i] > 0) & (abs(snr[i]) > NET_ROUNDING * counts[i])
+        ratio = snr[i] / math.sqrt(counts[i] * width)
+        ratio = ratio if usable else 0.0
+        snr[i] = ratio
+        highest[i] = ratio if ratio > highest[i] else highest[i]

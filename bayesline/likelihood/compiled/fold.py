@@ -1,0 +1,76 @@
+"""Fold a chunk of spectra into the series of `bayesline.likelihood.series`."""
+
+from __future__ import annotations
+
+from bayesline.arrays import Floats
+from bayesline.likelihood.compiled.jit import kernel
+from bayesline.likelihood.series import CUMULANTS, HEAVY, LIGHT, MISSED, ORDER, SEEN
+
+
+@kernel(reorder=True)
+def _fold_light(
+    n: int, gamma: Floats, p: Floats, miss: Floats, alpha: float, reach: float, cut: float,
+    sums: Floats,
+) -> int:  # fmt: skip
+    seen = missed = s1 = s2 = s3 = s4 = s5 = s6 = 0.0
+    others = 0
+    scale = 1 / (1 - alpha)
+    for i in range(n):
+        seen += gamma[i] * p[i]
+        missed += gamma[i] * miss[i]
+        x = gamma[i] * reach
+        others += x > cut
+        x = 0.0 if x > cut else x
+        hit, rest = (p[i] - alpha) * scale, miss[i] * scale
+        s1 += hit * x
+        x = x if x > 1e-30 else 0.0  # its powers would be slow denormals
+        w = hit * rest
+        even = w * (x * x)
+        odd = even * ((rest - hit) * x)
+        s2 += even
+        s3 += odd
+        s4 += even * (x * x) * (1 - 6 * w)
+        s5 += odd * (x * x) * (1 - 12 * w)
+        s6 += even * (x * x) * (x * x) * (1 + w * (120 * w - 30))
+    sums[SEEN] += seen
+    sums[MISSED] += missed
+    sums[0] -= s1
+    sums[1] += s2 / 2
+    sums[2] -= s3 / 6
+    sums[3] += s4 / 24
+    sums[4] -= s5 / 120
+    sums[5] += s6 / 720
+    return others
+
+
+@kernel()
+def fold(
+    n: int, gamma: Floats, p: Floats, miss: Floats, alpha: float, reach: float, shrink: float,
+    sums: Floats, kept: Floats, n_kept: int,
+) -> int:  # fmt: skip
+    """Add `n` spectra to `sums`, or to the columns (γ, p′, 1 − p′) of `kept`; return its length.
+
+    p′ = (p − α)/(1 − α), and `miss` is 1 − p.
+    """
+    if not _fold_light(n, gamma, p, miss, alpha, reach, LIGHT * shrink, sums):
+        return n_kept
+    for i in range(n):
+        x = gamma[i] * reach
+        if x <= LIGHT * shrink or p[i] == alpha:
+            continue
+        hit, rest = (p[i] - alpha) / (1 - alpha), miss[i] / (1 - alpha)
+        if x > HEAVY * shrink:
+            if n_kept == kept.shape[1]:
+                raise ValueError("the persistence weights of a burst add up to more than 1")
+            kept[0, n_kept], kept[1, n_kept], kept[2, n_kept] = gamma[i], hit, rest
+            n_kept += 1
+            continue
+        sums[0] -= hit * x
+        w, power = hit * rest, x
+        for k in range(2, ORDER + 1):
+            power *= x
+            cumulant = 0.0
+            for degree in range(k // 2, 0, -1):
+                cumulant = (cumulant + CUMULANTS[k - 1, degree]) * w
+            sums[k - 1] += power * (cumulant * (rest - hit) if k % 2 else cumulant)
+    return n_kept

@@ -1,0 +1,177 @@
+"""The one pass over a burst's spectra, for the built-in detectabilities and persistence laws."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bayesline.arrays import Floats
+from bayesline.hypothesis.detectability import STEP_ROUNDING
+from bayesline.likelihood.compiled.chunks import (
+    CHUNK,
+    Viewing,
+    Weighting,
+    fill_snr,
+    fill_weights,
+    plan_chunk,
+)
+from bayesline.likelihood.compiled.fold import fold
+from bayesline.likelihood.compiled.jit import kernel, vector_exp
+from bayesline.likelihood.series import HIGHEST_SNR, LOG_MISS
+
+
+@kernel()
+def _sigmoid(
+    n: int, snr: Floats, s50: float, width: float, p: Floats, miss: Floats, odds: Floats
+) -> None:
+    # `odds` is e^(−|x|), so that p and 1 − p both keep their relative accuracy.
+    per_snr, per_width = 1 / s50, 1 / width
+    for i in range(n):
+        x = (snr[i] * per_snr - 1) * per_width
+        small = vector_exp(-abs(x)) if snr[i] > 0 else 0.0
+        large = 1 / (1 + small)
+        odds[i] = small
+        p[i] = large if x > 0 else small * large
+        miss[i] = small * large if x > 0 else large
+
+
+@kernel(reorder=True)
+def _sigmoid_log_miss(n: int, snr: Floats, s50: float, width: float, odds: Floats) -> float:
+    """Return Σ ln(1 − p) = −Σ max(x, 0) − ln Π (1 + odds), with one logarithm for the chunk."""
+    excess, product = 0.0, 1.0
+    for i in range(n):
+        excess += snr[i] - s50 if snr[i] > s50 else 0.0
+        product *= 1 + odds[i]
+    excess /= s50 * width
+    if product > 1.01 or excess > 1:
+        return -excess - math.log(product)
+    for i in range(n):  # the product has lost the small odds; they are below 0.01
+        t = odds[i]
+        tail = 1 / 4 - t * (1 / 5 - t * (1 / 6 - t * (1 / 7)))
+        excess += t * (1 - t * (1 / 2 - t * (1 / 3 - t * tail)))
+    return -excess
+
+
+@kernel()
+def _step(n: int, snr: Floats, s50: float, p: Floats, miss: Floats) -> float:
+    seen = 0
+    for i in range(n):
+        reached = snr[i] >= s50 * (1 - STEP_ROUNDING)
+        p[i] = 1.0 if reached else 0.0
+        miss[i] = 0.0 if reached else 1.0
+        seen += reached
+    return -np.inf if seen else 0.0
+
+
+@kernel()
+def _detect(
+    n: int, snr: Floats, s50: float, width: float, p: Floats, miss: Floats, scratch: Floats
+) -> float:
+    if width == 0:
+        return _step(n, snr, s50, p, miss)
+    _sigmoid(n, snr, s50, width, p, miss, scratch)
+    return _sigmoid_log_miss(n, snr, s50, width, scratch)
+
+
+@kernel()
+def _either(n: int, p: Floats, miss: Floats, other_p: Floats, other_miss: Floats) -> None:
+    for i in range(n):
+        p[i] += miss[i] * other_p[i]
+        miss[i] *= other_miss[i]
+
+
+@kernel()
+def sweep(
+    cells: Weighting, views: Viewing, row: int, last_row: int, s50: Floats, width: float,
+    alpha: float, reach: float, shrink: float, sums: Floats, kept: Floats,
+) -> int:  # fmt: skip
+    """Fold the spectra that start at edges `row` to `last_row` − 1; return how many were kept.
+
+    `s50` has one threshold for each detector, and a `width` of 0 means a step.
+    """
+    runs, work = np.empty((CHUNK, 4), np.int64), np.empty((6, CHUNK))
+    snr, p, miss, scratch, gamma = work[0], work[1], work[2], work[3], work[5]
+    other_p, other_miss = work[4], work[5]
+    highest = np.full(CHUNK, -np.inf)
+    k, n_kept = row + 1, 0
+    while row < last_row:
+        n_runs, n, row, k = plan_chunk(len(views.edges) - 1, row, k, last_row, runs)
+        fill_snr(views, 0, runs, n_runs, n, snr, scratch, highest)
+        sums[LOG_MISS] += _detect(n, snr, s50[0], width, p, miss, scratch)
+        for d in range(1, len(s50)):
+            fill_snr(views, d, runs, n_runs, n, snr, scratch, highest)
+            sums[LOG_MISS] += _detect(n, snr, s50[d], width, other_p, other_miss, scratch)
+            _either(n, p, miss, other_p, other_miss)
+        fill_weights(cells, runs, n_runs, n, gamma, snr, scratch, other_p)
+        n_kept = fold(n, gamma, p, miss, alpha, reach, shrink, sums, kept, n_kept)
+    for value in highest:
+        sums[HIGHEST_SNR] = max(sums[HIGHEST_SNR], value)
+    return n_kept
+
+
+@kernel(reorder=True)
+def _weighted_hits(n: int, gamma: Floats, p: Floats) -> float:
+    total = 0.0
+    for i in range(n):
+        total += gamma[i] * p[i]
+    return total
+
+
+@kernel()
+def sweep_thresholds(
+    cells: Weighting, views: Viewing, row: int, last_row: int, tilt: Floats, width: float,
+    thresholds: Floats, m: Floats,
+) -> float:  # fmt: skip
+    """Add Σ p γ at each increasing snr50 in `thresholds` to `m`; return the highest SNR.
+
+    `tilt` is each detector's s50/snr50.
+    """
+    runs, work = np.empty((CHUNK, 4), np.int64), np.empty((6, CHUNK))
+    gamma, p, miss, scratch, other_p, other_miss = (
+        work[0], work[1], work[2], work[3], work[4], work[5],
+    )  # fmt: skip
+    snr, highest = np.empty((len(tilt), CHUNK)), np.full(CHUNK, -np.inf)
+    # Level t holds the spectra that reach t thresholds. Along a row it changes slowly.
+    floors = np.full(len(m) + 2, np.inf)
+    floors[0] = -np.inf
+    for t in range(len(m)):
+        floors[t + 1] = thresholds[t] * (1 - STEP_ROUNDING)
+    by_level, level, k = np.zeros(len(m) + 1), 0, row + 1
+    while row < last_row:
+        n_runs, n, row, k = plan_chunk(len(views.edges) - 1, row, k, last_row, runs)
+        fill_weights(cells, runs, n_runs, n, gamma, p, miss, scratch)
+        for d in range(len(tilt)):
+            fill_snr(views, d, runs, n_runs, n, snr[d], scratch, highest)
+        if width > 0:
+            for t in range(len(m)):
+                _sigmoid(n, snr[0], thresholds[t] * tilt[0], width, p, miss, scratch)
+                for d in range(1, len(tilt)):
+                    _sigmoid(
+                        n, snr[d], thresholds[t] * tilt[d], width, other_p, other_miss, scratch
+                    )
+                    _either(n, p, miss, other_p, other_miss)
+                m[t] += _weighted_hits(n, gamma, p)
+            continue
+        for i in range(n):
+            scratch[i] = 0.0
+        for d in range(len(tilt)):
+            for i in range(n):
+                scaled = snr[d, i] / tilt[d]
+                scratch[i] = scaled if scaled > scratch[i] else scratch[i]
+        pending = 0.0
+        for i in range(n):
+            if not floors[level] <= scratch[i] < floors[level + 1]:
+                by_level[level] += pending
+                pending = 0.0
+                while level < len(m) and scratch[i] >= floors[level + 1]:
+                    level += 1
+                while scratch[i] < floors[level]:
+                    level -= 1
+            pending += gamma[i]
+        by_level[level] += pending
+    above = 0.0
+    for t in range(len(m), 0, -1):
+        above += by_level[t]
+        m[t - 1] += above
+    return highest.max()

@@ -1,0 +1,154 @@
+"""Run one pass over some rows of a burst's spectra: compiled, or in NumPy blocks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesline.arrays import Floats
+from bayesline.hypothesis.detectability import Sigmoid, Step, Threshold
+from bayesline.hypothesis.model import Model
+from bayesline.hypothesis.persistence import Exponential, PowerLaw, Uniform
+from bayesline.likelihood import series
+from bayesline.likelihood.compiled import chunks
+from bayesline.likelihood.compiled.fold import fold
+from bayesline.likelihood.compiled.sweep import sweep, sweep_thresholds
+from bayesline.likelihood.spectra import Spectra
+from bayesline.likelihood.weights import Cells
+from bayesline.survey.lightcurves import Detector
+
+_TASK_SPECTRA = 2_000_000  # a few ms of compiled work
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The spectra of one group of detectors that start in the fraction `part` of `parts`."""
+
+    group: int
+    detectors: tuple[Detector, ...]
+    part: int
+    parts: int
+
+    def rows(self, bins: int) -> range:
+        """Return the starting edges. Rows shorten down the triangle, so later parts get more."""
+        first, last = (
+            round(bins * (1 - math.sqrt(1 - part / self.parts)))
+            for part in (self.part, self.part + 1)
+        )
+        return range(first, last)
+
+
+def plan_tasks(groups: Sequence[tuple[Detector, ...]]) -> list[list[Piece]]:
+    """Cut large groups and gather small ones into tasks of about equal work.
+
+    The cuts depend on the data alone, so sums are taken in one order whatever runs them.
+    """
+    tasks: list[list[Piece]] = []
+    load = math.inf
+    for index, group in enumerate(groups):
+        bins = sum(map(len, group))
+        # A piece prepares all of its burst's bins, so it must cover many rows to be worth it.
+        parts = math.ceil(bins * bins / 2 / max(_TASK_SPECTRA, 1000 * bins))
+        for part in range(parts):
+            if load >= _TASK_SPECTRA:
+                tasks.append([])
+                load = 0
+            tasks[-1].append(Piece(index, group, part, parts))
+            load += bins * bins / 2 / parts + 20_000
+    return tasks
+
+
+@dataclass(frozen=True, eq=False)
+class Folded:
+    """What a pass leaves: see `bayesline.likelihood.series` and `fold`."""
+
+    sums: Floats
+    kept: Floats
+    count: int
+    duration: float
+
+
+def is_compiled(model: Model) -> bool:
+    """Tell whether the compiled pass knows this model. A subclass may override anything."""
+    laws = (Uniform, Exponential, PowerLaw)
+    return type(model.detectability) in (Sigmoid, Step) and type(model.persistence) in laws
+
+
+def fold_piece(piece: Piece, model: Model, reach: float) -> Folded:
+    """Reduce a piece to its sums and the spectra that are kept whole."""
+    spectra = Spectra(piece.detectors)
+    cells, rows = Cells(spectra.edges, model.persistence), piece.rows(spectra.bins)
+    rule, alpha = model.detectability, model.detectability.false_positive
+    settings = (alpha, reach, series.shrinkage(alpha))
+    sums, n_kept = series.empty_sums(), 0
+    kept = np.empty((3, min(spectra.count, series.most_kept(reach, alpha))))
+    if isinstance(rule, Threshold) and is_compiled(model):
+        s50 = np.array([rule.threshold(detector.angle) for detector in piece.detectors])
+        n_kept = sweep(*_for_kernel(cells, spectra, rows), s50, _width(rule), *settings, sums, kept)
+    else:
+        for j, k in spectra.blocks(rows):
+            log_miss, snr = spectra.detection(rule, j, k)
+            gamma, p, miss = cells.weights(j, k), -np.expm1(log_miss), np.exp(log_miss)
+            n_kept = fold(len(j), gamma, p, miss, *settings, sums, kept, n_kept)
+            sums[series.LOG_MISS] += log_miss.sum()
+            sums[series.HIGHEST_SNR] = max(sums[series.HIGHEST_SNR], snr.max())
+    return Folded(sums, kept[:, :n_kept].copy(), spectra.count, spectra.duration)
+
+
+def scan_piece(piece: Piece, model: Model, thresholds: Floats) -> tuple[Floats, float]:
+    """Return a piece's share of m at each increasing snr50, and its highest SNR."""
+    spectra = Spectra(piece.detectors)
+    cells, rows = Cells(spectra.edges, model.persistence), piece.rows(spectra.bins)
+    rule = model.detectability
+    assert isinstance(rule, Threshold)
+    m, highest = np.zeros(len(thresholds)), -np.inf
+    if is_compiled(model):
+        tilt = np.array([rule.threshold(each.angle) / rule.snr50 for each in piece.detectors])
+        return m, sweep_thresholds(
+            *_for_kernel(cells, spectra, rows), tilt, _width(rule), thresholds, m
+        )
+    rules = [model.replace(snr50=threshold).detectability for threshold in thresholds]
+    for j, k in spectra.blocks(rows):
+        gamma = cells.weights(j, k)
+        seen = [(spectra.snr(view, j, k), view.detector.angle) for view in spectra.views]
+        highest = max(highest, *(snr.max() for snr, _ in seen))
+        for index, each in enumerate(rules):
+            m[index] -= np.sum(gamma * np.expm1(sum(each.log_miss(*pair) for pair in seen)))
+    return m, highest
+
+
+def _width(rule: Threshold) -> float:
+    return rule.width if isinstance(rule, Sigmoid) else 0.0
+
+
+def _for_kernel(
+    cells: Cells, spectra: Spectra, rows: range
+) -> tuple[chunks.Weighting, chunks.Viewing, int, int]:
+    law, duration = cells.law, cells.duration
+    if isinstance(law, Exponential):
+        form = chunks.EXPONENTIAL, law.b * duration, law.cell_factors(cells.widths, duration)
+    elif isinstance(law, PowerLaw):
+        form = chunks.POWER_LAW, law.b, cells.widths / duration
+    else:
+        form = chunks.UNIFORM, 0.0, cells.widths * (math.sqrt(2) / duration)
+    weighting = chunks.Weighting(form[0], form[1], cells.bounds / duration, form[2], cells.within)
+
+    views = spectra.views
+    bins = np.array([len(view.detector) for view in views])
+    own = np.zeros((len(views), 3, bins.max() + 1))
+    for row, view in zip(own, views, strict=True):
+        row[:, : len(view.edges)] = view.edges, view.counts, view.net
+    viewing = chunks.Viewing(
+        spectra.edges,
+        spectra.rounding,
+        np.array([view.detector.band_width for view in views], dtype=float),
+        bins,
+        own,
+        np.array([view.start for view in views]),
+        np.array([view.stop for view in views]),
+        np.array([(view.counts[view.stop], view.net[view.stop]) for view in views]),
+    )
+    return weighting, viewing, rows.start, rows.stop

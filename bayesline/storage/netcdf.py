@@ -1,0 +1,126 @@
+"""netCDF files: written atomically, read whole and closed, and stamped with a format version."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesline.errors import InputError, require_format
+from bayesline.storage.files import PathLike, read_bytes, replacing, require_size
+from bayesline.survey.table import Table, split_heading
+from bayesline.version import FORMAT_VERSION, __version__
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "numpy.ndarray size changed")  # harmless, from Cython
+    import netCDF4
+
+_TEXT_BLOCK = 200_000  # rows held as Python strings at once
+
+
+def stamp(content: str) -> dict[str, Any]:
+    """Return the attributes that say what a file holds and what wrote it."""
+    return {"content": content, "format_version": FORMAT_VERSION, "bayesline_version": __version__}
+
+
+def is_netcdf(path: PathLike) -> bool:
+    """Tell by its first bytes whether a file is netCDF. A pipe never is."""
+    marks = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+    return Path(path).is_file() and read_bytes(path, 4) in marks
+
+
+def write_groups(groups: Mapping[str, xr.Dataset], path: PathLike) -> None:
+    """Write datasets as the groups of one file; the root group is named ``"/"``."""
+    with replacing(path) as temporary:
+        for name, dataset in sorted(groups.items()):
+            dataset = dataset.drop_encoding()
+            packed = {
+                key: {"zlib": True, "complevel": 4, "shuffle": True}
+                | ({"dtype": "S1"} if variable.dtype.kind in "OU" else {})
+                for key, variable in dataset.data_vars.items()
+                if variable.size > 2000
+            }
+            place: dict[str, Any] = {"mode": "w"} if name == "/" else {"mode": "a", "group": name}
+            try:
+                dataset.to_netcdf(temporary, engine="netcdf4", encoding=packed, **place)
+            except RuntimeError as error:  # how netCDF reports a full disk
+                raise OSError(str(error)) from error
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[Any]:
+    if not is_netcdf(path):
+        read_bytes(path, 1)
+        raise InputError(f"{path}: is not a netCDF file")
+    try:
+        # An absolute path, so that netCDF cannot take it for a URL.
+        with netCDF4.Dataset(Path(path).resolve()) as file:
+            if "format_version" in file.ncattrs() and "bayesline_version" in file.ncattrs():
+                require_format(file.format_version, str(path))
+            sizes = (v.size * (np.dtype(v.dtype).itemsize or 8) for v in file.variables.values())
+            require_size(path, sum(sizes))
+            yield file
+    except (OSError, RuntimeError, AttributeError) as error:
+        raise InputError(f"{path}: the netCDF file is damaged or packed ({error})") from None
+
+
+def read_attrs(path: PathLike) -> dict[str, Any]:
+    """Return the attributes of the root group."""
+    with _opened(path) as file:
+        return {name: file.getncattr(name) for name in file.ncattrs()}
+
+
+def read_groups(path: PathLike) -> dict[str, xr.Dataset]:
+    """Load every group into memory. Times stay plain numbers."""
+    with _opened(path) as file:
+        return {
+            name: xr.open_dataset(
+                xr.backends.NetCDF4DataStore(group), decode_times=False, decode_timedelta=False
+            )
+            .load()
+            .drop_encoding()
+            .copy()  # a copy is no longer tied to the file
+            for name, group in {"/": file, **file.groups}.items()
+        }
+
+
+def read_rows(path: PathLike, expected: Collection[str]) -> Table | None:
+    """Read a file whose columns all lie along one dimension; return None for any other."""
+    with _opened(path) as file:
+        shapes = {name: _dimensions(variable) for name, variable in file.variables.items()}
+        wanted = {shape for name, shape in shapes.items() if split_heading(name)[0] in expected}
+        if len(wanted) != 1 or len(along := wanted.pop()) != 1:
+            return None
+        variables = {name: file[name] for name, shape in shapes.items() if shape == along}
+        units = {name: str(getattr(each, "units", "")) for name, each in variables.items()}
+        cells = [_column(variable) for variable in variables.values()]
+        return Table.from_headings(variables, cells, str(path), units=units)
+
+
+def _dimensions(variable: Any) -> tuple[str, ...]:
+    return tuple(variable.dimensions[:-1] if variable.dtype == "S1" else variable.dimensions)
+
+
+def _column(variable: Any) -> Any:
+    if np.dtype(variable.dtype).kind not in "US":
+        values = variable[:]
+        masked = np.ma.is_masked(values)
+        return values.astype(float).filled(np.nan) if masked else np.asarray(values)
+    variable.set_auto_chartostring(False)
+    variable.set_auto_mask(False)
+    codes, names = np.empty(len(variable), dtype=np.int32), dict[str, int]()
+    for start in range(0, len(codes), _TEXT_BLOCK):
+        block = variable[start : start + _TEXT_BLOCK]
+        if block.ndim == 2:
+            block = np.ascontiguousarray(block).view(f"S{block.shape[1]}")[:, 0]
+        local, distinct = pd.factorize(block.astype(object))
+        texts = (x.decode("utf-8", "replace") if isinstance(x, bytes) else x for x in distinct)
+        known = np.array([names.setdefault(text, len(names)) for text in texts])
+        codes[start : start + _TEXT_BLOCK] = known[local]
+    return pd.Categorical.from_codes(codes, list(names))

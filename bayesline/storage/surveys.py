@@ -1,0 +1,115 @@
+"""Surveys of every kind, from files, presets and objects in memory."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+import tomli_w
+import xarray as xr
+
+from bayesline.errors import InputError, require_format
+from bayesline.likelihood.reduced import ReducedSurvey
+from bayesline.storage import netcdf, reductions
+from bayesline.storage.delimited import write_csv
+from bayesline.storage.files import PathLike, read_bytes, read_toml, write_text
+from bayesline.storage.models import require_known, text_entry
+from bayesline.storage.presets import locate
+from bayesline.storage.tables import TableLike, read_table
+from bayesline.survey.checks import light_curves_from
+from bayesline.survey.coarse import BurstTable, Summary, burst_table_from
+from bayesline.survey.lightcurves import BIN_COLUMNS, REQUIRED_COLUMNS, LightCurves
+from bayesline.version import FORMAT_VERSION
+
+Survey = LightCurves | BurstTable | Summary | ReducedSurvey
+SurveyLike: TypeAlias = Survey | TableLike | Mapping[str, Any]
+
+_COLUMNS = (*REQUIRED_COLUMNS, "m", "detected")
+
+
+def load_survey(survey: SurveyLike, *, name: str | None = None) -> Survey:
+    """Return a checked survey.
+
+    Parameters
+    ----------
+    survey
+        A preset's name; a file of light curves, a per-burst table, a summary or a reduced
+        survey; a DataFrame, Dataset or astropy table; or a dict such as ``{"M": 5.4,
+        "detections": 1}``.
+    name
+        What results call it. By default, the file's name.
+    """
+    if isinstance(survey, ReducedSurvey):
+        origin = dataclasses.replace(survey.origin, name=name or survey.origin.name)
+        return dataclasses.replace(survey, origin=origin) if name else survey
+    if isinstance(survey, LightCurves | BurstTable | Summary):
+        return dataclasses.replace(survey, name=name) if name else survey
+    if isinstance(survey, pd.DataFrame | xr.Dataset) or hasattr(survey, "colnames"):
+        return _from_table(survey, name or "survey")
+    if isinstance(survey, Mapping):
+        return load_survey(_summary({str(k): survey[k] for k in survey}, "summary"), name=name)
+    if not isinstance(survey, str | os.PathLike):
+        raise InputError(f"cannot make a survey from a {type(survey).__name__}")
+    return load_survey(_from_file(locate("survey", survey)), name=name)
+
+
+def _from_file(path: Path) -> Survey:
+    name = Path(path.name.removesuffix(".gz")).stem
+    if netcdf.is_netcdf(path):
+        content = netcdf.read_attrs(path).get("content")
+        if content == reductions.CONTENT:
+            return reductions.load_reduced(path)
+        if content == "result":
+            raise InputError(f"{path}: holds a result, not a survey; 'bayesline show' prints it")
+    elif path.suffix.lower() == ".toml" or (
+        path.is_file() and re.search(rb"(?m)^\s*M\s*=[^,;]*$", read_bytes(path, 2000))
+    ):
+        record = read_toml(path)
+        try:
+            return _summary(record, name)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    return _from_table(path, name)
+
+
+def _from_table(source: Any, name: str) -> LightCurves | BurstTable:
+    table = read_table(source, _COLUMNS)
+    binned = [column for column in BIN_COLUMNS if column in table]
+    if ("m" in table and "counts" not in binned) or not (binned or "detector" in table):
+        return burst_table_from(table, name)
+    return light_curves_from(table, name)
+
+
+def _summary(record: Mapping[str, Any], name: str) -> Summary:
+    require_format(record.get("format_version", FORMAT_VERSION), "the summary")
+    require_known(record, ("M", "detections", "name", "source", "format_version"), "in a summary")
+    for key in ("M", "detections"):
+        if key not in record:
+            raise InputError(f"a summary needs {key}")
+    labels = text_entry(record, "name", name), text_entry(record, "source")
+    return Summary(record["M"], record["detections"], *labels)
+
+
+def save_survey(survey: Survey, path: PathLike) -> None:
+    """Write a survey: tables as CSV or (``.nc``) netCDF, a summary as TOML."""
+    suffix = Path(str(path).removesuffix(".gz")).suffix.lower()
+    if isinstance(survey, ReducedSurvey):
+        reductions.save_reduced(survey, path)
+    elif isinstance(survey, Summary):
+        record = {"format_version": FORMAT_VERSION} | dataclasses.asdict(survey)
+        write_text(path, tomli_w.dumps(record))
+    elif suffix in (".nc", ".nc4", ".netcdf"):
+        if isinstance(survey, LightCurves):
+            dataset = survey.to_dataset()
+        else:
+            dataset = survey.to_dataframe().rename_axis("row").to_xarray().drop_vars("row")
+        netcdf.write_groups({"/": dataset.assign_attrs(netcdf.stamp("survey"))}, path)
+    elif suffix in (".xlsx", ".xls", ".fits", ".fit", ".ecsv", ".toml", ".tsv"):
+        raise InputError(f"{path}: this survey is written as .csv or .nc, not {suffix}")
+    else:
+        write_csv(survey.to_dataframe().assign(format_version=FORMAT_VERSION), path)

@@ -1,0 +1,6 @@
+"""``python -m bayesline``."""
+
+from bayesline.cli.main import main
+
+if __name__ == "__main__":
+    main()

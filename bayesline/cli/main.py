@@ -1,0 +1,71 @@
+"""The ``bayesline`` program: its commands, and how errors and warnings reach the user."""
+
+from __future__ import annotations
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from bayesline.cli.output import tell
+from bayesline.errors import BayeslineWarning, InputError
+from bayesline.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_COMMANDS: dict[str, list[Any]] = {
+    "Start here": [],
+    "How often do bursts have lines?": [],
+    "Surveys": [],
+    "Line candidates and detectability": [],
+}
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayesline {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """How often do gamma-ray bursts have spectral lines, when most are too faint to show one?"""
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    tell(f"Warning: {message}")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Bad input exits with 2, and Ctrl-C with 130."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        warnings.simplefilter("default", BayeslineWarning)
+        try:
+            app(args=arguments, prog_name="bayesline")
+        except InputError as error:
+            tell(f"Error: {error}")
+            sys.exit(2)
+        except KeyboardInterrupt:
+            sys.exit(130)

@@ -1,0 +1,38 @@
+"""The arguments and options that several commands share."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+Survey = Annotated[
+    str,
+    Argument(
+        metavar="SURVEY",
+        help="Light curves, a per-burst table, a summary, a reduced survey, or a preset's name.",
+        show_default=False,
+    ),
+]
+Model = Annotated[
+    str | None,
+    Option(
+        "--model",
+        metavar="MODEL",
+        help="A model file or preset. By default gb880205, or a reduced survey's own model.",
+    ),
+]
+Prior = Annotated[
+    str,
+    Option("--prior", metavar="PRIOR", help="uniform, jeffreys, beta:A,B or log_uniform:MIN."),
+]
+Level = Annotated[float, Option("--level", help="The credible level of limits and intervals.")]
+Seed = Annotated[
+    int | None, Option("--seed", help="The random seed. By default one is drawn and recorded.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON value in place of the table.")]
+Out = Annotated[str | None, Option("--out", metavar="FILE.nc", help="Store the result as netCDF.")]
+Threads = Annotated[
+    int | None, Option("--threads", help="How many threads to use. By default, one for each core.")
+]
+Cluster = Annotated[
+    str | None, Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")
+]

@@ -1,0 +1,84 @@
+"""Printing: results to standard output, everything else to standard error."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
+from bayesline.display import Grid, Sheet
+from bayesline.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from bayesline.storage.results import Result
+
+
+def tell(message: str) -> None:
+    """Print one line to standard error."""
+    print(printable(message), file=sys.stderr)
+
+
+def print_json(value: Any) -> None:
+    """Print one JSON value, with null for NaN and the infinities."""
+    from bayesline.storage.results import plain
+
+    print(json.dumps(plain(value), indent=2, allow_nan=False))
+
+
+def print_sheet(sheet: Sheet) -> None:
+    """Print a sheet. No figure is cut short, and no text is read as markup."""
+    if not sys.stdout.isatty():
+        print(sheet.to_text(wrap=False))
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(highlight=False)
+    console.print(Text(printable(sheet.title), "bold"))
+    for line in sheet.lead:
+        console.print(Text(printable(line)))
+    for grid in sheet.grids:
+        console.print(_table(grid))
+    for note in sheet.notes:
+        console.print(Text(printable(note), "dim"))
+
+
+def _table(grid: Grid) -> Any:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for index, heading in enumerate(grid.headings):
+        side: Any = "left" if index < grid.labels else "right"
+        table.add_column(Text(printable(heading)), justify=side, overflow="fold")
+    for row in grid.rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    return table
+
+
+def check_destination(out: str | None, *inputs: str | None) -> None:
+    """Before the work, refuse a file that cannot be written or that is one of the inputs."""
+    if out is None:
+        return
+    from bayesline.storage.files import require_writable
+
+    require_writable(out)
+    target = os.path.expanduser(out)
+    for given in (os.path.expanduser(path) for path in inputs if path):
+        if os.path.exists(target) and os.path.exists(given) and os.path.samefile(given, target):
+            raise InputError(f"{out}: is an input of this command; write to another file")
+
+
+def deliver(result: Result, as_json: bool, out: str | None = None) -> None:
+    """Print a result, and store it if asked. It is printed even if it cannot be stored."""
+    try:
+        if out is not None:
+            result.save(out)
+            tell(f"Wrote {out}")
+    finally:
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            print_sheet(result._sheet())

@@ -1,0 +1,1 @@
+"""From a likelihood to answers: posteriors, comparison, consistency, ranking and scans."""

@@ -49,10 +49,12 @@ def load_survey(survey: SurveyLike, *, name: str | None = None) -> Survey:
         return dataclasses.replace(survey, origin=origin) if name else survey
     if isinstance(survey, LightCurves | BurstTable | Summary):
         return dataclasses.replace(survey, name=name) if name else survey
-    if isinstance(survey, pd.DataFrame | xr.Dataset) or hasattr(survey, "colnames"):
+    if isinstance(survey, pd.DataFrame | xr.Dataset):
         return _from_table(survey, name or "survey")
     if isinstance(survey, Mapping):
-        return load_survey(_summary({str(k): survey[k] for k in survey}, "summary"), name=name)
+        return load_survey(_summary(survey, "summary"), name=name)
+    if hasattr(survey, "colnames"):
+        return _from_table(survey, name or "survey")
     if not isinstance(survey, str | os.PathLike):
         raise InputError(f"cannot make a survey from a {type(survey).__name__}")
     return load_survey(_from_file(locate("survey", survey)), name=name)

@@ -1,0 +1,68 @@
+"""BATSE BFITS files of one detector: SHERB, SHER, HER and HERB."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from bayesline.errors import InputError
+from bayesline.instruments.fitsfile import FitsFile, column
+from bayesline.instruments.spectra import Identity, Spectra, usable_spectra
+
+_SPECTRA, _CALIBRATION = "BATSE BURST SPECTRA", "BATSE_E_CALIB"
+
+
+def recognises(file: FitsFile) -> bool:
+    """Tell whether this is a BFITS file."""
+    if file.word("INSTRUME").upper() != "BATSE":
+        return False
+    return file.word("FILETYPE").upper() == _SPECTRA or file.find(_SPECTRA) is not None
+
+
+def identify(file: FitsFile) -> Identity:
+    """Name the burst by its five-digit trigger, and the detector like ``sd0`` or ``lad1``."""
+    spectra, calibration = file.extension(_SPECTRA), file.extension(_CALIBRATION)
+    detectors = sorted({int(number) for number in column(calibration, "CAL_DET")})
+    if len(detectors) != 1:
+        channels = column(calibration, "E_EDGES").shape[-1] - 1
+        coarse = f", in {channels} channels that are too coarse for a band" * (channels <= 16)
+        raise InputError(f"sums {len(detectors)} detectors, so it has no one angle{coarse}")
+    mode, trigger = file.word("DET_MODE", spectra).upper(), file.word("BATSE_TR")
+    if mode not in ("LAD", "SD"):
+        raise InputError(f"its DET_MODE is {mode!r}, neither LAD nor SD")
+    if not trigger.isdigit():
+        raise InputError("has no trigger number (BATSE_TR)")
+    types = re.findall(r"\w+", file.word("DATATYPE", spectra).upper())
+    # Burst-mode rows resolve the burst, and continuous ones add the background.
+    fine = [name for name in types if name.endswith("HERB")]
+    kind = (fine or types or ["BFITS"])[0]
+    rank = (len(fine), len(types), len(spectra.data))
+    return Identity(
+        f"BATSE-{mode}", f"{int(trigger):05d}", f"{mode.lower()}{detectors[0]}", kind, rank
+    )
+
+
+def read(file: FitsFile, bin_width: float) -> Spectra:
+    """Recover raw counts as (rate / error)², which holds with or without live-time correction."""
+    identity = identify(file)
+    spectra, calibration = file.extension(_SPECTRA), file.extension(_CALIBRATION)
+    if file.word("BCKGSUBT", spectra).upper() in ("TRUE", "T", "1"):
+        raise InputError("its background is already subtracted (BCKGSUBT)")
+    rates, errors = column(spectra, "RATES"), column(spectra, "ERRORS")
+    # Bad rows hold NaN or -1.7e38.
+    good = ((errors >= 0) & (errors < 1e30) & (np.abs(rates) < 1e30)).all(axis=1)
+    ratio = np.divide(rates, errors, out=np.zeros_like(rates), where=good[:, None] & (errors > 0))
+    counts = ratio * np.abs(ratio)
+    # Whole counts come back with float32's rounding.
+    whole = np.round(counts)
+    counts = np.where(np.abs(counts - whole) <= 1e-3 + 1e-6 * whole, whole, counts)
+    times = np.round(column(spectra, "TIMES", "s"), 4)  # float32, so shared edges differ
+    edges = column(calibration, "E_EDGES", "keV")[0]
+    if len(edges) > counts.shape[1] + 1:  # the file holds only LO_CHAN to UP_CHAN
+        first = int(file.number("LO_CHAN", spectra) or 0)
+        edges = edges[first : first + counts.shape[1] + 1]
+    angle = round(float(column(calibration, "DET_S_ZN", "deg")[0]), 4)
+    return usable_spectra(
+        identity, (times[:, 0], times[:, 1]), counts, (edges[:-1], edges[1:]), good, angle=angle
+    )

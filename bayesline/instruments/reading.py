@@ -1,0 +1,68 @@
+"""The one way in for mission files, which are recognised by their content."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from astropy.utils.exceptions import AstropyWarning
+
+from bayesline.errors import InputError, require_number
+from bayesline.instruments.fitsfile import FitsFile
+from bayesline.instruments.formats import FORMATS, Format
+from bayesline.instruments.spectra import Spectra
+from bayesline.storage.files import PathLike
+
+DEFAULT_BIN_WIDTH = 0.256  # s
+MIN_BIN_WIDTH = 1e-4  # s; times are kept to a microsecond
+
+
+def read_spectra(path: PathLike, *, bin_width: float = DEFAULT_BIN_WIDTH) -> Spectra:
+    """Read one detector's spectra from a BATSE BFITS, GBM CSPEC or TTE, or type II PHA file.
+
+    Parameters
+    ----------
+    bin_width
+        The width in s at which events are binned. Binned files keep their own bins.
+    """
+    width = require_number("bin_width", bin_width, at_least=MIN_BIN_WIDTH)
+    location = os.path.expanduser(path)
+    try:
+        with without_fits_warnings(), causes(location):
+            file = FitsFile(location)
+            return format_of(file).read(file, width)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def format_of(file: FitsFile) -> Format:
+    """Return the reader of a file."""
+    for candidate in FORMATS:
+        if candidate.recognises(file):
+            return candidate
+    kind = file.word("FILETYPE")
+    raise InputError(
+        "holds no spectra in time (BATSE BFITS, GBM CSPEC or TTE, or type II PHA)"
+        + (f"; its FILETYPE is {kind!r}" if kind else "")
+    )
+
+
+@contextmanager
+def without_fits_warnings() -> Iterator[None]:
+    """Hide astropy's remarks on old headers. Warning filters are global: not for use in threads."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AstropyWarning)
+        yield
+
+
+@contextmanager
+def causes(path: PathLike) -> Iterator[None]:
+    """Turn whatever a damaged file raises into an `InputError` that holds only the cause."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).removeprefix(f"{path}: ")) from None
+    except Exception as error:
+        raise InputError(f"is damaged or truncated ({type(error).__name__}: {error})") from error

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from bayesline.arrays import Floats
 from bayesline.errors import InputError, printable, require_number, suggestion
@@ -116,7 +119,28 @@ class Model:
 
     def at(self, latent: Floats) -> Model:
         """Return the certain model at a point of the uncertainty's standard normals."""
-        return self.replace(**self.uncertainty.values(latent))
+        values = self.uncertainty.values(latent)
+        held = {name: float(np.clip(value, *self.allowed(name))) for name, value in values.items()}
+        return self.replace(**held)
+
+    def allowed(self, name: str) -> tuple[float, float]:
+        """Return the range to which an uncertain parameter is held, so that the model exists."""
+        rule = self.detectability
+        if name == "false_positive":
+            return 0.0, max(0.5, rule.false_positive)
+        if name == "angle_slope" and (tilt := 1 - math.cos(math.radians(rule.max_angle))):
+            return -0.999 / tilt, math.inf
+        return -math.inf, math.inf
+
+    def clipped(self) -> list[str]:
+        """Return a sentence for each uncertain parameter that `allowed` cuts within 3 sigma."""
+        return [
+            f"The uncertainty of {spread.name} reaches values that the model cannot have; they "
+            f"are taken as {bound:.3g}."
+            for spread in self.uncertainty.spreads
+            for side, bound in zip((-1, 1), self.allowed(spread.name), strict=True)
+            if side * spread.at(3 * side) > side * bound
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the model in the layout of a model file."""

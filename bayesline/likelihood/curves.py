@@ -13,6 +13,8 @@ from bayesline.errors import InputError
 from bayesline.likelihood.compiled.evaluate import evaluate_log_miss
 from bayesline.likelihood.series import ORDER, REACH
 
+_POWERS = np.arange(1, ORDER + 1)
+
 
 def rate_of(f: ArrayLike) -> Floats:
     """Return λ = −ln(1 − f), the mean number of lines in a burst, as a 1-d array."""
@@ -91,6 +93,13 @@ class MissCurves:
         parts = self.at_zero, self.at_one, self.reach, self.series
         at_zero, at_one, reach, series = (part[bursts] for part in parts)
         return MissCurves(at_zero, at_one, reach, series, n_kept, kept)
+
+    def pooled(self) -> MissCurves:
+        """Return one curve that is the sum of these."""
+        reach = min(self.exact_up_to.min(), self.reach.max())
+        series = (self.series * np.minimum(reach / self.reach, 1)[:, None] ** _POWERS).sum(axis=0)
+        at_zero, at_one, n_kept = (a.sum()[None] for a in (self.at_zero, self.at_one, self.n_kept))
+        return MissCurves(at_zero, at_one, np.array([reach]), series[None], n_kept, self.kept)
 
     def log_miss(self, rate: Floats) -> Floats:
         """Return ln q as [burst, point], for λ given as [point] or as [burst, point]."""

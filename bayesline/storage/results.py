@@ -9,10 +9,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesline.display import Sheet
 from bayesline.storage import netcdf
+from bayesline.storage.export import write_table
 from bayesline.storage.files import PathLike
 
 CONTENT = "result"
@@ -111,6 +113,22 @@ class Result(ABC):
     def to_datatree(self) -> xr.DataTree:
         """Return `dataset` and `groups` as they are stored."""
         return xr.DataTree.from_dict({"/": self.dataset} | self.groups)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """Return the result's main table. By default that lists its single figures."""
+        rows = [
+            (name, item.item(), item.attrs.get("units", ""), item.attrs.get("long_name", ""))
+            for name, item in self.dataset.data_vars.items()
+            if not item.ndim
+        ]
+        return pd.DataFrame(rows, columns=["quantity", "value", "unit", "meaning"])
+
+    def save_table(self, path: PathLike) -> None:
+        """Write `to_dataframe` as CSV (``.csv``) or as a LaTeX ``tabular`` (``.tex``)."""
+        frame = self.to_dataframe()
+        if any(value == 1 for key, value in self.attrs.items() if key.endswith("simulated")):
+            frame["simulated"] = True
+        write_table(frame, path, [self._sheet().title, *self.notes])
 
     def save(self, path: PathLike) -> None:
         """Write netCDF. If that fails, a file already at `path` is left as it was."""

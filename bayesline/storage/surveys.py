@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import pandas as pd
 import tomli_w
@@ -52,7 +52,7 @@ def load_survey(survey: SurveyLike, *, name: str | None = None) -> Survey:
     if isinstance(survey, pd.DataFrame | xr.Dataset):
         return _from_table(survey, name or "survey")
     if isinstance(survey, Mapping):
-        return load_survey(_summary(survey, "summary"), name=name)
+        return load_survey(_summary(cast(Mapping[str, Any], survey), "summary"), name=name)
     if hasattr(survey, "colnames"):
         return _from_table(survey, name or "survey")
     if not isinstance(survey, str | os.PathLike):

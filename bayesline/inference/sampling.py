@@ -1,0 +1,236 @@
+"""NUTS on the exact likelihood, checked against quadrature; and the same term for users' models."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit, log_expit, logit
+
+from bayesline.arrays import Floats
+from bayesline.display import percent
+from bayesline.errors import InputError, require_count
+from bayesline.hypothesis.priors import Beta, LogUniform, Prior, load_prior
+from bayesline.inference import stacks
+from bayesline.inference.marginal import Marginal, marginalise
+from bayesline.inference.preparation import Prepared
+from bayesline.likelihood.reduced import ReducedSurvey
+from bayesline.storage.models import ModelLike
+from bayesline.storage.results import labelled
+from bayesline.storage.surveys import SurveyLike
+
+#: Draws agree with quadrature when both checks lie within this many Monte Carlo errors.
+_AGREEMENT = 4.0
+_MEANINGS = {
+    "mean": "mean of the draws of f",
+    "median": "median of the draws of f",
+    "upper_limit": "one-sided {} upper limit on f from the draws",
+    "interval_low": "lower end of the equal-tailed {} interval of the draws of f",
+    "interval_high": "upper end of the equal-tailed {} interval of the draws of f",
+    "r_hat": "highest rank-normalised split R-hat",
+    "ess_bulk": "lowest bulk effective sample size",
+    "ess_tail": "lowest effective sample size at the 5% and 95% quantiles",
+    "divergences": "number of divergent transitions",
+    "mean_deviation": "sampled less exact mean, in Monte Carlo errors",
+    "limit_deviation": "share of draws below the exact limit less the level, in Monte Carlo errors",
+    "agrees": f"1 if both deviations are within {_AGREEMENT:g}",
+}
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How to run NUTS."""
+
+    seed: int
+    draws: int
+    tune: int
+    chains: int
+    pointwise: bool
+
+    @classmethod
+    def checked(
+        cls, seed: int | None, draws: int, tune: int, chains: int, pointwise: bool
+    ) -> Sampling:
+        """Return the settings, or raise `InputError` before any work is done."""
+        counts = require_count("draws", draws, at_least=20), require_count("tune", tune)
+        chains = require_count("chains", chains, at_least=1)
+        return cls(stacks.choose_seed(seed), *counts, chains, pointwise)
+
+
+def likelihood_term(
+    survey: SurveyLike, f: Any, model: ModelLike | None = None, *, name: str = "lines"
+) -> Any:
+    """Add a survey's exact log likelihood to the enclosing ``pm.Model``, and return the term.
+
+    Parameters
+    ----------
+    f
+        A PyMC variable between 0 and 1: one value, or one for each burst in order of name.
+    model
+        If it has uncertain parameters they are added too, as ``<name>_snr50`` and so on.
+    name
+        The name of the ``pm.Potential``.
+    """
+    pm = stacks.import_pymc()
+    import pytensor.tensor as pt
+
+    if pm.Model.get_context(error_if_none=False) is None:
+        raise InputError("likelihood_term must be called inside a 'with pm.Model():' block")
+    prepared, f = Prepared(survey, model), pt.as_tensor_variable(f).astype("float64")
+    if f.ndim:
+        if f.ndim > 1 or prepared.uncertain or not isinstance(prepared.likelihood, ReducedSurvey):
+            raise InputError(
+                "f must be one value here; one for each burst needs a survey of bursts and a "
+                "model without uncertain parameters"
+            )
+        if (given := int(f.shape.eval()[0])) != len(prepared.likelihood):
+            raise InputError(f"f has {given} values for {len(prepared.likelihood)} bursts")
+    posterior = marginalise([prepared], load_prior("jeffreys")) if prepared.uncertain else None
+    rate = -pt.log1p(-pt.clip(f, 0, 1 - 2**-53))
+    term = _log_likelihood(pm, prepared, posterior, rate, f"{name}_")
+    return pm.Potential(name, pm.math.switch(((f >= 0) & (f <= 1)).all(), term, -np.inf))
+
+
+def _log_likelihood(
+    pm: Any, survey: Prepared, posterior: Marginal | None, rate: Any, prefix: str = ""
+) -> Any:
+    """Return the term, after adding the uncertain parameters to the enclosing model."""
+    from bayesline.inference.graph import log_likelihood_graph, surface_graph
+
+    if posterior is None or posterior.ensemble is None or posterior.surface is None:
+        return log_likelihood_graph(survey.likelihood, rate)
+    model = posterior.ensemble.model
+    z = pm.Normal(f"{prefix}standard_normal", shape=len(model.uncertainty))
+    deviations = (model.uncertainty.mixing() * z).sum(axis=1)
+    for index, spread in enumerate(model.uncertainty.spreads):
+        value = pm.math.clip(spread.at(deviations[index]), *model.allowed(spread.name))
+        pm.Deterministic(prefix + spread.name, value)
+    return surface_graph(posterior.surface, rate, z)
+
+
+def build_model(survey: Prepared, posterior: Marginal, prior: Prior) -> Any:
+    """Return the ``pm.Model`` of f. Quadrature sets only its free variable's origin and unit."""
+    pm = stacks.import_pymc()
+    import pytensor.tensor as pt
+
+    low, middle, high = _to_free(posterior.density.quantile([0.025, 0.5, 0.975]), prior)
+    with pm.Model() as model:
+        w = middle + (high - low) / 2 * pm.Flat("free")
+        log_up, log_down = -pt.softplus(-w), -pt.softplus(w)
+        if isinstance(prior, LogUniform):  # ln f = ln(MIN) · expit(−w)
+            log_f = math.log(prior.minimum) * pt.sigmoid(-w)
+            rate, log_prior = -pt.log1mexp(log_f), log_up + log_down
+        else:  # f = expit(w)
+            assert isinstance(prior, Beta)
+            log_f, rate, log_prior = log_up, pt.softplus(w), prior.a * log_up + prior.b * log_down
+        pm.Deterministic("f", pt.exp(log_f))
+        rate = pm.Deterministic("lines_per_burst", pt.maximum(rate, 1e-200))
+        pm.Potential("log_posterior", log_prior + _log_likelihood(pm, survey, posterior, rate))
+    return model
+
+
+def _to_free(u: Floats, prior: Prior) -> Floats:
+    if isinstance(prior, LogUniform):
+        return np.asarray(
+            -logit(np.clip(log_expit(u) / math.log(prior.minimum), 1e-300, 1 - 1e-15))
+        )
+    return u
+
+
+def sample_posterior(
+    survey: Prepared, posterior: Marginal, prior: Prior, level: float, settings: Sampling
+) -> tuple[dict[str, xr.Variable], dict[str, xr.Dataset]]:
+    """Return the ``sampled_...`` variables and ArviZ's groups."""
+    if settings.pointwise and not isinstance(survey.likelihood, ReducedSurvey):
+        raise InputError(f"{survey.origin.name} is a summary, so it has no likelihood by burst")
+    groups = stacks.run_nuts(
+        build_model(survey, posterior, prior),
+        seed=settings.seed,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+    )
+    draws, f = groups["posterior"], groups["posterior"]["f"].values
+    parameters = posterior.ensemble.model.uncertainty.names if posterior.ensemble else []
+    quantiles = np.quantile(f, [0.5, level, (1 - level) / 2, (1 + level) / 2])
+    figures = dict(zip(_MEANINGS, [f.mean(), *quantiles], strict=False))
+    figures |= stacks.diagnostics(groups, ["free", *parameters]) | _deviations(f, posterior, level)
+    for sentence in stacks.doubts(figures):
+        survey.caution(sentence)
+    if not figures["agrees"]:
+        survey.caution("The draws disagree with quadrature beyond their Monte Carlo error.")
+    if settings.pointwise:
+        groups |= _pointwise(survey, posterior, draws)
+    groups["posterior"] = draws[["f", *parameters]]
+    groups["posterior"]["f"].attrs = {"long_name": "line frequency", "units": "1"}
+    for name in parameters:
+        unit = {"snr50": "keV^-1/2", "b": "1/s"}.get(name, "1")
+        groups["posterior"][name].attrs = {"long_name": f"the model's {name}", "units": unit}
+    variables = {
+        f"sampled_{name}": labelled(figures[name], meaning.format(percent(level)))
+        for name, meaning in _MEANINGS.items()
+    }
+    return variables, groups
+
+
+def _deviations(f: Floats, posterior: Marginal, level: float) -> dict[str, Any]:
+    below = 1.0 * (f <= expit(posterior.density.quantile(level)))
+    size = stacks.effective_size(below, "mean") if below.std() else f.size
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = (
+            (f.mean() - posterior.density.mean) / f.std() * stacks.effective_size(f, "mean") ** 0.5
+        )
+    limit = (below.mean() - level) / math.sqrt(level * (1 - level) / size)
+    agrees = abs(mean) < _AGREEMENT and abs(limit) < _AGREEMENT
+    return {"mean_deviation": mean, "limit_deviation": limit, "agrees": int(agrees)}
+
+
+def _pointwise(survey: Prepared, posterior: Marginal, draws: xr.Dataset) -> dict[str, xr.Dataset]:
+    """Return ArviZ's ``log_likelihood`` and ``observed_data`` groups."""
+    reduced, rate = survey.likelihood, draws["lines_per_burst"].values.ravel()
+    assert isinstance(reduced, ReducedSurvey)
+    if posterior.ensemble is None:
+        values = reduced._pointwise(reduced._curves.log_miss(rate))
+    else:
+        values = _interpolated(posterior, rate, draws["standard_normal"].values)
+    coords = {"chain": draws["chain"], "draw": draws["draw"], "burst": list(reduced.bursts)}
+    shaped = values.T.reshape(*draws["f"].shape, -1)
+    terms = labelled(shaped, "log likelihood of each burst", dims=tuple(coords))
+    seen = labelled(reduced.detected.astype(np.int8), "whether a line was detected", dims="burst")
+    return {
+        "log_likelihood": xr.Dataset({"detected": terms}, coords),
+        "observed_data": xr.Dataset({"detected": seen}, {"burst": coords["burst"]}),
+    }
+
+
+def _interpolated(posterior: Marginal, rate: Floats, z: Floats) -> Floats:
+    """Return each burst's share of the spline, as [burst, draw]."""
+    from bayesline.inference.ensemble import RATES
+    from bayesline.inference.surface import rate_weights
+
+    ensemble, surface = posterior.ensemble, posterior.surface
+    assert ensemble is not None and surface is not None
+    z, along, total = z.reshape(len(rate), -1), rate_weights(rate), np.zeros((1, 1))
+    weights = [b(np.clip(z[:, i], b.x[0], b.x[-1])) for i, b in enumerate(surface.bases)]
+    for index in itertools.product(*(range(len(nodes)) for nodes in ensemble.axes)):
+        (reduced,) = ensemble.at(tuple(float(ensemble.axes[a][i]) for a, i in enumerate(index)))
+        assert isinstance(reduced, ReducedSurvey)
+        table = reduced._pointwise(reduced._curves.log_miss(RATES))
+        share = np.prod([weights[axis][:, i] for axis, i in enumerate(index)], axis=0)
+        total = total + np.where(np.isfinite(table), table, -700) @ along.T * share
+    return total
+
+
+def sampling_sentence(sampled: Mapping[str, Any], seed: object) -> str:
+    """Report the diagnostics, and the agreement with quadrature."""
+    return (
+        f"NUTS (seed {seed}) {'agrees' if sampled['agrees'] else 'DISAGREES'} with quadrature: "
+        f"its mean is {abs(sampled['mean_deviation']):.1f} Monte Carlo errors away and its limit "
+        f"{abs(sampled['limit_deviation']):.1f}. R-hat {sampled['r_hat']:.3f}, bulk ESS "
+        f"{sampled['ess_bulk']:.0f}, divergences {sampled['divergences']}."
+    )

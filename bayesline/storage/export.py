@@ -1,0 +1,67 @@
+"""Tables for other programs: CSV at full precision, and LaTeX for a paper."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayesline.display import number
+from bayesline.errors import InputError, printable
+from bayesline.storage.delimited import write_csv
+from bayesline.storage.files import PathLike, write_text
+
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After a line break these would be read as its options.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def table_format(path: PathLike) -> str:
+    """Return ``.csv`` or ``.tex``, or raise `InputError`."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".tex"):
+        raise InputError(f"{path}: a table is written as .csv or .tex")
+    return suffix
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return "--"
+    if isinstance(value, float):
+        return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", number(value)) + "$"
+    return "".join(_LATEX.get(character, character) for character in printable(value))
+
+
+def to_latex(frame: pd.DataFrame, notes: Sequence[str] = ()) -> str:
+    """Return a ``tabular`` that needs no package, with `notes` above it as comments."""
+    sides = "".join("r" if frame[name].dtype.kind in "fi" else "l" for name in frame)
+    head, *body = (
+        " & ".join(map(_cell, row)) + r" \\"
+        for row in (frame.columns, *frame.astype(object).to_numpy())
+    )
+    comments = [f"% {printable(note).replace('^^', '^ ^')}" for note in notes]
+    table = [rf"\begin{{tabular}}{{{sides}}}", r"\hline", head, r"\hline", *body, r"\hline"]
+    return "\n".join([*comments, *table, r"\end{tabular}", ""])
+
+
+def write_table(frame: pd.DataFrame, path: PathLike, notes: Sequence[str] = ()) -> None:
+    """Write a table as CSV or LaTeX, by the file's suffix."""
+    if table_format(path) == ".tex":
+        write_text(path, to_latex(frame, notes))
+    else:
+        write_csv(frame, path)

@@ -1,0 +1,269 @@
+"""`consistency`: could two surveys be seeing one line frequency?
+
+The probability is the paper's test, made exact; the Bayes factors are this project's.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import bdtr, logsumexp
+
+from bayesline.arrays import Floats
+from bayesline.display import Grid, Sheet, counted, number
+from bayesline.errors import require_number
+from bayesline.hypothesis.priors import Prior, load_prior
+from bayesline.inference import headline
+from bayesline.inference.marginal import (
+    Marginal,
+    evidence_by_parameters,
+    marginalise,
+    uncertainty_figures,
+    widening,
+)
+from bayesline.inference.posterior import (
+    curves,
+    exact_posterior,
+    over_prior,
+    require_level,
+    summarise,
+    summary_rows,
+    within_reach,
+)
+from bayesline.inference.preparation import Prepared
+from bayesline.inference.quadrature import Density
+from bayesline.likelihood.reduced import Likelihood, PerfectBursts, ReducedSurvey
+from bayesline.storage.models import ModelLike
+from bayesline.storage.results import Result, labelled
+from bayesline.storage.surveys import SurveyLike
+
+RIVALS = {
+    "separate": "each survey has its own f",
+    "blind": "the second cannot see lines",
+    "no_lines": "no burst has a line",
+}
+
+
+class Consistency(Result):
+    """The ``probability`` of the second survey's count, and a ``log_bayes_factor`` by rival."""
+
+    kind = "consistency"
+
+    def _figures(self) -> dict[str, Any]:
+        factors = self._block("log_bayes_factor")
+        figures = {
+            "probability": self._block("probability"),
+            "log_bayes_factor": factors,
+            "posterior_odds": self._block("posterior_odds"),
+            "excluded": [rival for rival in RIVALS if math.isnan(factors[rival])],
+        }
+        figures |= {name: self.attrs[name] for name in ("prior", "prior_odds", "level")}
+        for name in ("first", "second"):
+            figures[name] = headline.survey_figures(self.dataset, f"{name}_") | self._block(name)
+        figures |= {"joint": self._block("joint"), "interval_kind": "equal-tailed"}
+        return figures | uncertainty_figures(self)
+
+    def _sheet(self) -> Sheet:
+        first, second = (headline.survey_label(self.dataset, f"{n}_") for n in ("first", "second"))
+        seen = self["second_detections"].item()
+        total = counted(seen + self["first_detections"].item(), "detection")
+        lead = [
+            f"First: {headline.survey_line(self.dataset, 'first_')}",
+            f"Second: {headline.survey_line(self.dataset, 'second_')}",
+            f"If both see one f, the probability that the second has no more than {seen} of the "
+            f"{total} is {number(self['probability_exact'].item())} "
+            f"(linear: {number(self['probability_linear'].item())}).",
+            *widening(self),
+        ]
+        rows = []
+        for rival, meaning in RIVALS.items():
+            log_factor = self[f"log_bayes_factor_{rival}"].item()
+            logs = log_factor, log_factor + math.log(self.attrs["prior_odds"])
+            cells = [number(log_factor), *map(_exponential, logs)]
+            rows.append([f"{rival}: {meaning}", *(["excluded"] * 3 if "-" in cells else cells)])
+        odds = Grid(["one shared f against", "ln factor", "Bayes factor", "posterior odds"], rows)
+        names = ["first", "second", "joint"]
+        posteriors = summary_rows([self._block(name) for name in names], self.attrs["level"])
+        notes = [
+            f"A factor above 1 favours one shared f; an excluded rival cannot produce the data. "
+            f"Prior {self.attrs['prior']}, prior odds {number(self.attrs['prior_odds'])}.",
+            *self.notes,
+        ]
+        grids = [odds, Grid(["f", *names], posteriors[:4])]
+        return Sheet(f"Consistency of {first} and {second}", lead, grids, notes)
+
+
+def _exponential(log_value: float) -> str:
+    if abs(log_value) > 600:
+        return f"10^{log_value / math.log(10):.1f}"
+    return number(math.exp(log_value))
+
+
+def _log_splits(pair: Sequence[Likelihood], rate: Floats) -> Floats:
+    """Return ln P(the second has no more than it has, and the total is n) and ln P(total is n)."""
+    first, second = pair
+    total = first.detections + second.detections
+    terms = first._log_counts(rate, total)[:, ::-1] + second._log_counts(rate, total)
+    return np.array(
+        [logsumexp(terms[:, : second.detections + 1], axis=1), logsumexp(terms, axis=1)]
+    )
+
+
+def _exact_probability(surveys: Sequence[Prepared], prior: Prior, joint: Marginal) -> float:
+    first, second = (survey.likelihood for survey in surveys)
+    if not first.detections:
+        return 1.0
+    if isinstance(first, PerfectBursts) and isinstance(second, PerfectBursts):
+        total = first.detections + second.detections  # f cancels, and with it the prior
+        ways = first.log_ways(total)[::-1] + second.log_ways(total)
+        return math.exp(logsumexp(ways[: second.detections + 1]) - logsumexp(ways))
+
+    def log_integral(which: int) -> float:
+        if (ensemble := joint.ensemble) is not None:
+            from bayesline.inference.ensemble import RATES
+
+            surface = ensemble.surface(lambda z: _log_splits(ensemble.at(z), RATES)[which])
+            return over_prior(surface.log_marginal, prior).log_total
+
+        def log_chance(rate: Floats) -> Floats:
+            return np.asarray(_log_splits([survey.likelihood for survey in surveys], rate)[which])
+
+        return within_reach(lambda: over_prior(log_chance, prior), surveys).log_total
+
+    return min(1.0, math.exp(log_integral(0) - log_integral(1)))
+
+
+def _linear_probability(first: Likelihood, second: Likelihood) -> float:
+    if not first.detections:
+        return 1.0
+    if not first.M + second.M:
+        return math.nan
+    total = first.detections + second.detections
+    return float(bdtr(second.detections, total, second.M / (first.M + second.M)))
+
+
+def _rivals(
+    surveys: Sequence[Prepared], prior: Prior, joint: Marginal
+) -> tuple[list[Density], dict[str, float]]:
+    """Return each survey's own posterior, and ln of each rival's evidence."""
+    own: list[Any]
+    dark: list[Any]
+    zero, log_prior = np.zeros(1), np.zeros(1)
+    at_zero = [survey.likelihood._log_likelihood(zero)[0] for survey in surveys]
+    if (ensemble := joint.ensemble) is None:
+        densities = [exact_posterior([survey], prior) for survey in surveys]
+        own, dark = [density.log_total for density in densities], at_zero
+    else:  # the parameters are shared, so each rival's product is taken before their integral
+        from bayesline.inference.surface import Surface
+
+        densities, own, dark = [], [], []
+        tables = np.split(ensemble.tabulate(lambda z: ensemble.log_likelihoods(z).ravel()), 2)
+        at_zeros = np.nan_to_num(
+            ensemble.tabulate(
+                lambda z: np.ravel([e._log_likelihood(zero) for e in ensemble.at(z)])
+            ),
+            neginf=-1e6,
+        )
+        for i, central in enumerate(at_zero):
+            surface = Surface(ensemble.axes, tables[i], ensemble.smooth)
+            densities.append(over_prior(surface.log_marginal, prior))
+            own.append(evidence_by_parameters(surface, densities[-1], prior))
+            dark.append(surface.spread(at_zeros)[i] if np.isfinite(central) else central)
+            log_prior = surface.log_prior
+    products = {"separate": own[0] + own[1], "blind": own[0] + dark[1], "no_lines": sum(dark)}
+    return densities, {name: float(logsumexp(logs + log_prior)) for name, logs in products.items()}
+
+
+def _check_independent(first: Prepared, second: Prepared) -> None:
+    a, b = first.likelihood, second.likelihood
+    if not (isinstance(a, ReducedSurvey) and isinstance(b, ReducedSurvey)):
+        return
+    if shared := sorted(set(a.bursts) & set(b.bursts)):
+        second.caution(
+            f"The surveys share {counted(len(shared), 'burst name')} (such as {shared[0]!r}). "
+            "The test takes their bursts as independent; if they are the same, it is wrong."
+        )
+
+
+def consistency(
+    first: SurveyLike,
+    second: SurveyLike,
+    model: ModelLike | None = None,
+    prior: str | Prior = "uniform",
+    *,
+    prior_odds: float = 1.0,
+    second_model: ModelLike | None = None,
+    level: float = 0.95,
+    threads: int | None = None,
+    cluster: Any = None,
+) -> Consistency:
+    """Test whether two surveys of different bursts see one line frequency.
+
+    Parameters
+    ----------
+    first, second
+        The probability is that of `second` having no more detections than it has, given the
+        total. Put the survey that seems short of lines second.
+    model, second_model
+        `model` serves both surveys, unless the second has its own. Uncertain parameters of one
+        model are shared by both.
+    prior_odds
+        For one shared f against each rival.
+    """
+    prior, level = load_prior(prior), require_level(level)
+    prior_odds = require_number("the prior odds", prior_odds, above=0)
+    surveys = [
+        Prepared(first, model, threads, cluster),
+        Prepared(second, model if second_model is None else second_model, threads, cluster),
+    ]
+    return judge(surveys, prior, prior_odds, level)
+
+
+def judge(
+    surveys: Sequence[Prepared], prior: Prior, prior_odds: float = 1.0, level: float = 0.95
+) -> Consistency:
+    """Return `consistency` for two prepared surveys."""
+    _check_independent(*surveys)
+    joint = marginalise(surveys, prior)
+    own, evidences = _rivals(surveys, prior, joint)
+    meaning = "probability that the second survey has no more detections, given the total"
+    exact = _exact_probability(surveys, prior, joint)
+    linear = _linear_probability(surveys[0].likelihood, surveys[1].likelihood)
+    variables = {
+        "probability_exact": labelled(exact, f"{meaning} (exact)"),
+        "probability_linear": labelled(linear, f"{meaning} (linear)"),
+    }
+    for rival, log_evidence in evidences.items():
+        log_factor = (
+            joint.density.log_total - log_evidence if log_evidence > -math.inf else math.nan
+        )
+        against = f"one shared f against: {RIVALS[rival]}; NaN if that is excluded"
+        with np.errstate(over="ignore"):
+            odds = prior_odds * np.exp(log_factor)
+        variables[f"log_bayes_factor_{rival}"] = labelled(
+            log_factor, f"ln Bayes factor for {against}"
+        )
+        variables[f"posterior_odds_{rival}"] = labelled(odds, f"posterior odds for {against}")
+    densities = {"first": own[0], "second": own[1], "joint": joint.density}
+    inputs: dict[str, Any] = {}
+    notes = []
+    for name, survey in zip(densities, surveys, strict=False):
+        variables |= headline.survey_variables(survey, f"{name}_")
+        inputs |= survey.inputs(f"{name}_")
+        notes += survey.notes() + survey.central_note("M and the linear probability use")
+    for name, density in densities.items():
+        variables |= summarise(density, name, level)
+    variables |= curves(densities) | joint.variables(level)
+    attrs = Consistency._attrs(
+        notes, **inputs, prior=str(prior), prior_odds=prior_odds, level=level, seed=headline.NO_SEED
+    )
+    return Consistency(xr.Dataset(variables, attrs=attrs))
+
+
+def belongs_second(survey: Likelihood, other: Likelihood) -> bool:
+    """Tell whether `survey` has no more detections for its M than `other` has."""
+    return survey.detections * other.M <= other.detections * survey.M

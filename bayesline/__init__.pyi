@@ -22,3 +22,21 @@ from .survey.coarse import Summary as Summary
 from .survey.lightcurves import LightCurves as LightCurves
 
 __version__: str
+from .calibration.candidates import significance as significance
+from .calibration.injection import inject as inject
+from .calibration.sigmoid import calibrate as calibrate
+from .inference.agreement import consistency as consistency
+from .inference.assumptions import sensitivity as sensitivity
+from .inference.comparison import compare as compare
+from .inference.constant import fit_constant as fit_constant
+from .inference.fitting import fit as fit
+from .inference.forecasting import forecast as forecast
+from .inference.preparation import merge as merge
+from .inference.preparation import reduce as reduce
+from .inference.ranking import rank as rank
+from .inference.sampling import likelihood_term as likelihood_term
+from .inference.scans import scan as scan
+from .inference.scans import scan_thresholds as scan_thresholds
+from .instruments.archive import fetch as fetch
+from .instruments.ingestion import ingest as ingest
+from .loading import load_result as load_result

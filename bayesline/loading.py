@@ -1,0 +1,41 @@
+"""Reload any stored result as the class that made it."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from pathlib import Path
+
+from bayesline.errors import InputError
+from bayesline.storage import netcdf
+from bayesline.storage.files import PathLike
+from bayesline.storage.results import CONTENT, Result
+
+#: The module and class for each kind of result. A kind that was ever stored stays here.
+KINDS = {
+    "fit": ("inference.fitting", "Fit"),
+    "constant fit": ("inference.constant", "ConstantFit"),
+    "comparison": ("inference.comparison", "Comparison"),
+    "consistency": ("inference.agreement", "Consistency"),
+    "ranking": ("inference.ranking", "Ranking"),
+    "scan": ("inference.scans", "Scan"),
+    "sensitivity": ("inference.assumptions", "Sensitivity"),
+    "forecast": ("inference.forecasting", "Forecast"),
+}
+
+
+def load_result(path: PathLike) -> Result:
+    """Return a stored result. The file is read whole and closed, so it can be saved over."""
+    groups = netcdf.read_groups(Path(path).expanduser())
+    dataset = groups.pop("/")
+    if dataset.attrs.get("content") != CONTENT:
+        held = dataset.attrs.get("content", "something else")
+        raise InputError(f"{path}: holds no bayesline result (it holds: {held})")
+    if (kind := dataset.attrs.get("kind")) not in KINDS:
+        raise InputError(f"{path}: holds a result of the kind {kind!r}; upgrade bayesline")
+    module, name = KINDS[kind]
+    result: Result = getattr(import_module(f"bayesline.{module}"), name)(dataset, groups)
+    try:
+        result.to_dict()
+    except (KeyError, ValueError) as error:
+        raise InputError(f"{path}: the result was altered or damaged ({error})") from None
+    return result

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from bayesline.cli import answers, calibration, exploring, files, instruments, reporting
 from bayesline.cli.output import tell
 from bayesline.errors import BayeslineWarning, InputError
 from bayesline.version import __version__
@@ -23,10 +24,11 @@ app = typer.Typer(
 )
 
 _COMMANDS: dict[str, list[Any]] = {
-    "Start here": [],
-    "How often do bursts have lines?": [],
-    "Surveys": [],
-    "Line candidates and detectability": [],
+    "Demo and report": reporting.COMMANDS,
+    "How often do bursts have lines?": answers.COMMANDS,
+    "What if?": exploring.COMMANDS,
+    "Surveys and stored files": instruments.COMMANDS + files.COMMANDS,
+    "Line candidates and detectability": calibration.COMMANDS,
 }
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:

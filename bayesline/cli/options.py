@@ -36,3 +36,13 @@ Threads = Annotated[
 Cluster = Annotated[
     str | None, Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")
 ]
+Versus = Annotated[
+    str | None, Option("--versus", metavar="SURVEY", help="Another survey, to test consistency.")
+]
+PriorOdds = Annotated[
+    float, Option("--prior-odds", help="Your prior odds for one shared f against a rival.")
+]
+Table = Annotated[
+    str | None,
+    Option("--table", metavar="FILE", help="Also write the table, as .csv or as LaTeX (.tex)."),
+]

@@ -71,14 +71,32 @@ def check_destination(out: str | None, *inputs: str | None) -> None:
             raise InputError(f"{out}: is an input of this command; write to another file")
 
 
-def deliver(result: Result, as_json: bool, out: str | None = None) -> None:
+def check_table(table: str | None, *others: str | None) -> None:
+    """Before the work, refuse a `--table` of an unknown format, or one that is another file."""
+    if table is not None:
+        from bayesline.storage.export import table_format
+
+        table_format(table)
+        check_destination(table, *others)
+        if table in others:
+            raise InputError(f"{table}: is named twice; write the table to another file")
+
+
+def deliver(
+    result: Result,
+    as_json: bool,
+    out: str | None = None,
+    table: str | None = None,
+    sheet: Sheet | None = None,
+) -> None:
     """Print a result, and store it if asked. It is printed even if it cannot be stored."""
     try:
-        if out is not None:
-            result.save(out)
-            tell(f"Wrote {out}")
+        for path, write in ((out, result.save), (table, result.save_table)):
+            if path is not None:
+                write(path)
+                tell(f"Wrote {path}")
     finally:
         if as_json:
             print_json(result.to_dict())
         else:
-            print_sheet(result._sheet())
+            print_sheet(sheet or result._sheet())

@@ -1,0 +1,127 @@
+"""The commands that say how often bursts have lines."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bayesline as bl
+from bayesline.cli import options as use
+from bayesline.cli.output import check_destination, check_table, deliver
+from bayesline.errors import InputError, require_count
+
+
+def fit(
+    survey: use.Survey,
+    model: use.Model = None,
+    prior: Annotated[
+        str | None,
+        Option(
+            "--prior",
+            metavar="PRIOR",
+            help="uniform (the default), jeffreys, beta:A,B or log_uniform:MIN.",
+        ),
+    ] = None,
+    level: use.Level = 0.95,
+    sample: Annotated[bool, Option("--sample", help="Also sample with PyMC's NUTS.")] = False,
+    seed: use.Seed = None,
+    draws: Annotated[int, Option(help="Draws in each chain.")] = 2000,
+    tune: Annotated[int, Option(help="Tuning steps before them.")] = 1000,
+    chains: Annotated[int, Option(help="The number of chains.")] = 4,
+    pointwise: Annotated[
+        bool, Option("--pointwise", help="Store each burst's log likelihood, for ArviZ's LOO.")
+    ] = False,
+    constant_c: Annotated[
+        tuple[float, float] | None,
+        Option(
+            metavar="LO HI",
+            help="Fit the paper's constant c in place of f, log-uniform on this range.",
+        ),
+    ] = None,
+    as_json: use.Json = False,
+    out: use.Out = None,
+    table: use.Table = None,
+    threads: use.Threads = None,
+    cluster: use.Cluster = None,
+) -> None:
+    """Give the exact posterior of f, the fraction of bursts that have a line."""
+    check_destination(out, survey, model)
+    check_table(table, survey, model, out)
+    shared: dict[str, Any] = {"level": level, "threads": threads, "cluster": cluster}
+    result: bl.Result
+    if constant_c is None:
+        nuts: dict[str, Any] = {"seed": seed, "draws": draws, "tune": tune, "chains": chains}
+        chosen = "uniform" if prior is None else prior
+        result = bl.fit(survey, model, chosen, sample=sample, pointwise=pointwise, **nuts, **shared)
+    elif sample or pointwise or prior is not None:
+        raise InputError(
+            "--constant-c has its own prior and no sampling: drop --prior and --sample"
+        )
+    else:
+        result = bl.fit_constant(survey, model, c_range=constant_c, **shared)
+    deliver(result, as_json, out, table)
+
+
+def compare(
+    survey: use.Survey,
+    model: use.Model = None,
+    prior: use.Prior = "uniform",
+    level: use.Level = 0.95,
+    as_json: use.Json = False,
+    out: use.Out = None,
+    table: use.Table = None,
+    threads: use.Threads = None,
+    cluster: use.Cluster = None,
+) -> None:
+    """Set the exact posterior beside the paper's small-f approximation."""
+    check_destination(out, survey, model)
+    check_table(table, survey, model, out)
+    result = bl.compare(survey, model, prior, level=level, threads=threads, cluster=cluster)
+    deliver(result, as_json, out, table)
+
+
+def consistency(
+    first: Annotated[str, Argument(metavar="FIRST", help="A survey, such as ginga-gb880205.")],
+    second: Annotated[str, Argument(metavar="SECOND", help="The one that seems short of lines.")],
+    model: use.Model = None,
+    second_model: Annotated[
+        str | None, Option(metavar="MODEL", help="Another model for the second survey.")
+    ] = None,
+    prior: use.Prior = "uniform",
+    prior_odds: use.PriorOdds = 1.0,
+    level: use.Level = 0.95,
+    as_json: use.Json = False,
+    out: use.Out = None,
+    table: use.Table = None,
+    threads: use.Threads = None,
+    cluster: use.Cluster = None,
+) -> None:
+    """Give the odds that two surveys see one line frequency."""
+    check_destination(out, first, second, model, second_model)
+    check_table(table, first, second, model, second_model, out)
+    settings: dict[str, Any] = {"level": level, "threads": threads, "cluster": cluster}
+    result = bl.consistency(
+        first, second, model, prior, prior_odds=prior_odds, second_model=second_model, **settings
+    )
+    deliver(result, as_json, out, table)
+
+
+def rank(
+    survey: use.Survey,
+    model: use.Model = None,
+    prior: use.Prior = "uniform",
+    top: Annotated[int, Option(help="How many bursts to print; 0 for all. Files hold all.")] = 20,
+    as_json: use.Json = False,
+    out: use.Out = None,
+    table: use.Table = None,
+    threads: use.Threads = None,
+    cluster: use.Cluster = None,
+) -> None:
+    """List the bursts that could best show a line, and the chance that each hides one."""
+    check_destination(out, survey, model)
+    check_table(table, survey, model, out)
+    require_count("--top", top)
+    result = bl.rank(survey, model, prior, threads=threads, cluster=cluster)
+    deliver(result, as_json, out, table, result._sheet(top))
+
+
+COMMANDS: list[Any] = [fit, compare, consistency, rank]

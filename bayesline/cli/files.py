@@ -1,0 +1,103 @@
+"""The commands that make, join and show stored files."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bayesline as bl
+from bayesline.cli import options as use
+from bayesline.cli.output import (
+    check_destination,
+    check_table,
+    deliver,
+    print_json,
+    print_sheet,
+    tell,
+)
+from bayesline.display import Grid, Sheet
+
+Destination = Annotated[str, Option("--out", metavar="FILE", help="Where to write the survey.")]
+
+
+def _store(survey: Any, out: str, as_json: bool) -> None:
+    bl.save_survey(survey, out)
+    tell(f"Wrote {out}")
+    if as_json:
+        about = getattr(survey, "origin", survey)
+        record = {"survey": about.name, "simulated": about.simulated, "n_bursts": len(survey)}
+        record |= {"M": survey.M} if isinstance(survey, bl.ReducedSurvey) else {}
+        print_json(record | {"detections": survey.detections})
+    else:
+        print(repr(survey).removeprefix(f"<{type(survey).__name__} ").removesuffix(">"))
+
+
+def reduce(
+    survey: use.Survey,
+    out: Destination,
+    model: use.Model = None,
+    as_json: use.Json = False,
+    threads: use.Threads = None,
+    cluster: use.Cluster = None,
+) -> None:
+    """Pass over a survey's spectra once, and store what every other command needs."""
+    check_destination(out, survey, model)
+    _store(bl.reduce(survey, model, threads=threads, cluster=cluster), out, as_json)
+
+
+def merge(
+    surveys: Annotated[list[str], Argument(metavar="REDUCED.nc...", help="Reduced surveys.")],
+    out: Destination,
+    name: Annotated[str | None, Option(help="What results call the merged survey.")] = None,
+    as_json: use.Json = False,
+) -> None:
+    """Join reduced surveys of different bursts."""
+    check_destination(out)
+    _store(bl.merge(surveys, name=name), out, as_json)
+
+
+def simulate(
+    out: Destination,
+    bursts: Annotated[int, Option(help="The number of bursts.")] = 297,
+    f: Annotated[float | None, Option("--f", help="A true f, to draw detections.")] = None,
+    model: use.Model = None,
+    bins: Annotated[int | None, Option(help="Time bins in each burst; by default varied.")] = None,
+    seed: Annotated[int, Option(help="The random seed.")] = 1997,
+    as_json: use.Json = False,
+) -> None:
+    """Write the light curves of a simulated survey, as .csv or .nc."""
+    check_destination(out, model)
+    _store(bl.simulate_survey(bursts, seed=seed, f=f, model=model, bins=bins), out, as_json)
+
+
+def show(
+    result: Annotated[str, Argument(metavar="RESULT.nc", help="A file written by --out.")],
+    as_json: use.Json = False,
+    table: use.Table = None,
+) -> None:
+    """Print a stored result."""
+    check_table(table, result)
+    deliver(bl.load_result(result), as_json, table=table)
+
+
+def presets(as_json: use.Json = False) -> None:
+    """List the built-in models and surveys."""
+    from bayesline.hypothesis.model import describe_model
+    from bayesline.storage.presets import preset_paths
+
+    def about(survey: Any) -> str:
+        if isinstance(survey, bl.Summary):
+            return f"published M = {survey.M:g}, detections = {survey.detections}"
+        return f"light curves of {len(survey)} {'simulated ' * survey.simulated}bursts"
+
+    found = {
+        "models": {n: describe_model(bl.load_model(n).to_dict()) for n in preset_paths("model")},
+        "surveys": {name: about(bl.load_survey(name)) for name in preset_paths("survey")},
+    }
+    if as_json:
+        print_json(found)
+    else:
+        grids = [Grid([kind, ""], list(rows.items()), labels=2) for kind, rows in found.items()]
+        print_sheet(Sheet("Built-in models and surveys", grids=grids))
+
+
+COMMANDS: list[Any] = [reduce, merge, simulate, show, presets]

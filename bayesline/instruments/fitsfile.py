@@ -45,6 +45,15 @@ class FitsFile:
             raise InputError(f"is truncated: it ends after {len(content):,} bytes")
         return list(units[1:])
 
+    def require_intact(self) -> None:
+        """Raise `InputError` if the file is cut short, even between two extensions."""
+        names = [unit.name.upper() for unit in self.extensions]
+        matrices = sum("MATRIX" in name for name in names)
+        # Each format opens with its energies, and has the data after them.
+        only_energies = set(names) <= {"EBOUNDS", "BATSE_E_CALIB"}
+        if only_energies or (matrices and matrices < (self.number("DRM_NUM") or 0)):
+            raise InputError("is truncated: it ends between two extensions")
+
     def find(self, name: str) -> Any:
         """Return the first extension of this name, or None."""
         return next((unit for unit in self.extensions if unit.name.upper() == name), None)

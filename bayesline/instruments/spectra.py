@@ -48,6 +48,8 @@ class Spectra:
         From the burst to the detector normal, in degrees, if the file gives it.
     e_low
         The lowest usable energy in keV, if it is known for the instrument.
+    artifact_channels
+        How many channels above the low-energy cutoff are assumed unusable.
     """
 
     t_start: Floats
@@ -60,6 +62,7 @@ class Spectra:
     detector: str
     angle: float | None = None
     e_low: float | None = None
+    artifact_channels: int = 0
 
 
 def usable_spectra(

@@ -74,6 +74,26 @@ def parse_text(text: str, source: str, expected: Collection[str]) -> Table:
     return table
 
 
+def bare_rows(text: str, source: str, names: Collection[str], separators: str) -> list[Row] | None:
+    """Return the filled cells of each row, or None if a row could be a header with `names`."""
+    rows = []
+    for number, line in enumerate(text.split("\n")):
+        remark = line.lstrip().startswith("#")
+        bare = line.strip().lstrip("#")
+        delimiter = next((each for each in ";\t|, " if each in bare and each in separators), ",")
+        if remark or " " not in separators:  # a space-aligned header must be seen in any case
+            words = re.split(r"[\s,;|]+", bare.replace('"', ""))
+            if header_score(words, names) and header_score(words, (*names, "detected")) > 1:
+                return None
+        cells = next(_rows([bare], delimiter, number, source), (0, []))[1]
+        cells = [cell.strip() for cell in cells if cell.strip()]
+        if cells and not remark:
+            if header_score(cells, names):
+                return None
+            rows.append((number + 1, cells))
+    return rows
+
+
 def _find_header(head: list[str], source: str, expected: Collection[str]) -> tuple[int, str]:
     best: tuple[int, bool, int, int] = (0, False, 0, 0)
     words = [name.split("_")[-1] for name in expected]

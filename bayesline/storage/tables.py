@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import itertools
+import os
 import re
 import warnings
 import zipfile
@@ -21,6 +22,8 @@ from bayesline.storage.files import PathLike, decode, read_bytes, require_size
 from bayesline.survey.table import Table, split_heading
 
 TableLike: TypeAlias = PathLike | pd.DataFrame | xr.Dataset
+
+_FITS, _ZIP, _OLD_EXCEL = b"SIMPLE  =", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_table(source: TableLike, expected: Collection[str]) -> Table:
@@ -45,18 +48,31 @@ def read_table(source: TableLike, expected: Collection[str]) -> Table:
     return table
 
 
+def headerless_rows(
+    path: PathLike, names: Collection[str], separators: str
+) -> list[delimited.Row] | None:
+    """Return the rows of a text file in which no row has any of these column `names`, or None.
+
+    Comments and empty rows are passed over. The separator is the first that a row holds.
+    """
+    path = os.path.expanduser(path)
+    if netcdf.is_netcdf(path) or read_bytes(path, 10).startswith((_FITS, _ZIP, _OLD_EXCEL)):
+        return None
+    return delimited.bare_rows(decode(read_bytes(path), path), path, names, separators)
+
+
 def _from_file(path: PathLike, expected: Collection[str]) -> Table:
-    source = str(path)
+    source = path = os.path.expanduser(path)
     if netcdf.is_netcdf(path):
         if (table := netcdf.read_rows(path, expected)) is not None:
             return table
         return _from_dataset(netcdf.read_groups(path)["/"], source, expected)
     content = read_bytes(path)
-    if content.startswith(b"SIMPLE  ="):
+    if content.startswith(_FITS):
         return _from_fits(content, source, expected)
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(_ZIP):
         return _from_workbook(content, source, expected)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_OLD_EXCEL):
         raise InputError(f"{source}: is an old or encrypted Excel file; save it as xlsx or CSV")
     text = decode(content, source)
     del content

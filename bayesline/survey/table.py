@@ -17,6 +17,7 @@ from bayesline.survey.units import conversion_factor
 
 _YES = ("1", "yes", "y", "true", "t")
 _NO = ("0", "no", "n", "false", "f")
+_ABSENT = ("", "nan", "null", "none", "na", "n/a", "-", "--")
 _NAME_AND_UNIT = re.compile(r"(.+?)\s*[\[(](.*)[\])]")
 
 
@@ -88,6 +89,21 @@ class Table:
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
+
+    def take(self, rows: Flags) -> Table:
+        """Return the marked rows, which keep their numbers."""
+        numbers = np.arange(1, len(self) + 1) if self.rows is None else self.rows
+        columns = {name: cells[rows] for name, cells in self.columns.items()}
+        # The decimal mark is a fact about the whole table.
+        attrs = {"decimal": decimal_mark(self.columns)} | self.attrs
+        return Table(columns, self.source, numbers[rows], self.units, attrs)
+
+    def filled(self, name: str) -> Flags:
+        """Mark the rows that have a value in a column, which may be missing altogether."""
+        if name not in self:
+            return np.zeros(len(self), dtype=bool)
+        codes, names = self.labels(name, blank=True)
+        return np.array([text.lower() not in _ABSENT for text in names], dtype=bool)[codes]
 
     def row_number(self, index: int) -> int:
         """Return the number by which a user finds the row at `index`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 
 import numpy as np
@@ -11,6 +12,8 @@ from bayesline.instruments.fitsfile import FitsFile, column
 from bayesline.instruments.spectra import Identity, Spectra, usable_spectra
 
 _SPECTRA, _CALIBRATION = "BATSE BURST SPECTRA", "BATSE_E_CALIB"
+#: The width of the SLED, the Spectroscopy Detectors' electronic artifact. An assumption.
+_SLED_CHANNELS = 10
 
 
 def recognises(file: FitsFile) -> bool:
@@ -63,6 +66,8 @@ def read(file: FitsFile, bin_width: float) -> Spectra:
         first = int(file.number("LO_CHAN", spectra) or 0)
         edges = edges[first : first + counts.shape[1] + 1]
     angle = round(float(column(calibration, "DET_S_ZN", "deg")[0]), 4)
-    return usable_spectra(
+    found = usable_spectra(
         identity, (times[:, 0], times[:, 1]), counts, (edges[:-1], edges[1:]), good, angle=angle
     )
+    sled = _SLED_CHANNELS if identity.instrument == "BATSE-SD" else 0
+    return dataclasses.replace(found, artifact_channels=sled)

@@ -1,0 +1,199 @@
+"""Fetching the files of BATSE and GBM triggers from HEASARC into a cache."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from bayesline.display import Grid, Sheet, counted
+from bayesline.errors import InputError, require_count, require_number, suggestion, warn
+from bayesline.instruments import layout
+from bayesline.instruments.download import Downloader, Failure, Unreachable, damage
+from bayesline.instruments.reading import without_fits_warnings
+from bayesline.progress import progress
+from bayesline.storage.files import PathLike, require_writable
+from bayesline.version import __version__
+
+HEASARC = "https://heasarc.gsfc.nasa.gov/FTP/"
+_GIVE_UP_AFTER = 3  # triggers in a row for which the server could not be reached
+
+
+@dataclass(repr=False)
+class Fetched:
+    """What `fetch` returns. It iterates over its `files`, so `ingest` takes it as it is.
+
+    Attributes
+    ----------
+    files
+        Each trigger's whole files in the cache.
+    downloaded
+        Those among them that this call downloaded.
+    failed
+        Each with ``trigger``, ``file`` (None if the trigger's folder failed) and ``reason``.
+    """
+
+    cache: Path
+    files: dict[str, list[Path]] = field(default_factory=dict)
+    downloaded: set[Path] = field(default_factory=set)
+    failed: list[dict[str, Any]] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[Path]:
+        return (path for paths in self.files.values() for path in paths)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what the command prints with ``--json``."""
+        files = [
+            {"trigger": trigger, "file": str(path), "downloaded": path in self.downloaded}
+            for trigger, paths in self.files.items()
+            for path in paths
+        ]
+        return {"cache": str(self.cache), "files": files, "failed": self.failed}
+
+    def _sheet(self) -> Sheet:
+        rows = []
+        for trigger, paths in self.files.items():
+            new = len(self.downloaded.intersection(paths))
+            failed = sum(each["trigger"] == trigger for each in self.failed)
+            rows.append((trigger, *map(str, (new, len(paths) - new, failed))))
+        title = f"{counted(len(list(self)), 'file')} in {self.cache}"
+        return Sheet(title, (), [Grid(("trigger", "downloaded", "cached", "failed"), rows)])
+
+    def __repr__(self) -> str:
+        return self._sheet().to_text()
+
+
+def fetch(
+    triggers: str | int | Iterable[str | int],
+    *,
+    cache: PathLike | None = None,
+    kinds: str | Iterable[str] = (),
+    detectors: str | Iterable[str] = (),
+    base_url: str | None = None,
+    timeout: float = 30.0,
+    retries: int = 4,
+) -> Fetched:
+    """Download triggers' spectra, and GBM's responses for their angles, unless already cached.
+
+    A trigger or file that fails is warned of and listed in ``failed``, and the rest go on.
+
+    Parameters
+    ----------
+    triggers
+        BATSE numbers such as 105, and GBM names such as ``"bn080916009"``.
+    cache
+        By default ``BAYESLINE_CACHE``, or else ``bayesline`` in the user's cache folder.
+    kinds
+        Among cspec and tte for GBM (by default cspec), and sherb, sher, herb and her for BATSE
+        (by default sherb and sher).
+    detectors
+        Such as ``n3`` or ``sd0``. By default all but GBM's BGOs.
+    base_url
+        By default ``BAYESLINE_ARCHIVE_URL``, or else HEASARC.
+    timeout
+        How long the server may stay silent, in s.
+    retries
+        How many more times a failed request is tried.
+    """
+    names = triggers if isinstance(triggers, Iterable) else [triggers]
+    wanted = list(dict.fromkeys(map(layout.Trigger.parse, _words(names))))
+    if not wanted:
+        raise InputError("no trigger was given")
+    types = [kind.lower() for kind in _words(kinds)]
+    known = [kind for each in layout.KINDS.values() for kind in each]
+    for kind in types:
+        if kind not in known:
+            raise InputError(f"unknown data type {kind!r}. {suggestion(kind, known)}")
+    units = layout.detector_names(_words(detectors))
+    base = _base(base_url or os.environ.get("BAYESLINE_ARCHIVE_URL") or HEASARC)
+    timeout = require_number("timeout", timeout, above=0, at_most=86400)
+    retries = require_count("retries", retries)
+    fetched = Fetched(Path(cache or _default_cache()).expanduser())
+    require_writable(fetched.cache / "file")
+
+    headers = {"User-Agent": f"bayesline/{__version__}"}
+    client = httpx.Client(timeout=timeout, headers=headers, follow_redirects=True, max_redirects=5)
+    with client, progress("Fetching", len(wanted)) as advance, without_fits_warnings():
+        downloader, silent = Downloader(client, retries), 0
+        for trigger in wanted:
+            fetched.files[trigger.name] = []
+            try:
+                if silent >= _GIVE_UP_AFTER:
+                    raise Unreachable("not tried again")
+                url = base + trigger.remote
+                listed = layout.listed_names(downloader.page(url), url)
+                silent = 0
+                if not (chosen := trigger.choose(listed, types, units)):
+                    raise Failure(f"{url} lists no file of the wanted types and detectors")
+            except Failure as error:
+                silent += isinstance(error, Unreachable)
+                cause = f"cannot reach {base}: " * isinstance(error, Unreachable) + str(error)
+                # What an earlier run left is still of use, though it may not be all.
+                cached = [path.name for path in _folder(fetched, trigger).glob("*")]
+                paths = [
+                    _folder(fetched, trigger) / n for n in trigger.choose(cached, types, units)
+                ]
+                fetched.files[trigger.name] = [path for path in paths if not damage(path)]
+                _fail(fetched, trigger, None, cause)
+                advance(1)
+                continue
+            _fetch_files(downloader, url, trigger, chosen, fetched, advance)
+    return fetched
+
+
+def _fetch_files(
+    downloader: Downloader,
+    url: str,
+    trigger: layout.Trigger,
+    names: list[str],
+    fetched: Fetched,
+    advance: Callable[[float], None],
+) -> None:
+    for name in names:
+        target = _folder(fetched, trigger) / name
+        try:
+            if target.is_file() and not damage(target):
+                advance(1 / len(names))
+            else:
+                downloader.file(url + name, target, lambda part: advance(part / len(names)))
+                fetched.downloaded.add(target)
+            fetched.files[trigger.name].append(target)
+        except Failure as error:
+            _fail(fetched, trigger, name, str(error))
+
+
+def _folder(fetched: Fetched, trigger: layout.Trigger) -> Path:
+    return fetched.cache / trigger.mission / trigger.name
+
+
+def _fail(fetched: Fetched, trigger: layout.Trigger, name: str | None, reason: str) -> None:
+    fetched.failed.append({"trigger": trigger.name, "file": name, "reason": reason})
+    warn(f"{name or trigger.name} was not fetched: {reason}")
+
+
+def _words(given: str | Iterable[object]) -> list[str]:
+    items = [given] if isinstance(given, str) else given
+    return [word.strip() for item in items for word in str(item).split(",") if word.strip()]
+
+
+def _base(url: str) -> str:
+    try:
+        parts = httpx.URL(url)
+        if parts.scheme in ("http", "https") and parts.host:
+            return url.rstrip("/") + "/"
+    except httpx.InvalidURL:
+        pass
+    raise InputError(f"the archive's base URL must be an http or https address, not {url!r}")
+
+
+def _default_cache() -> str:
+    if own := os.environ.get("BAYESLINE_CACHE"):
+        return own
+    usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    root = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual
+    return os.path.join(root, "bayesline")

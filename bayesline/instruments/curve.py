@@ -1,0 +1,117 @@
+"""Counts against time in one energy band, and how a band is cut from spectra."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesline.arrays import Flags, Floats
+from bayesline.errors import InputError
+from bayesline.instruments.spectra import Spectra
+
+Interval = tuple[float, float]
+
+#: Bins wider than this (s) are background accumulations, and do not resolve a burst.
+RESOLVED = 20.0
+_JITTER = 2.5e-3  # s between neighbouring bins that is not a gap
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Raw counts in ordered time bins, in s from the trigger."""
+
+    start: Floats
+    stop: Floats
+    counts: Floats
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, rows: Flags | slice) -> Curve:
+        return Curve(self.start[rows], self.stop[rows], self.counts[rows])
+
+    @property
+    def width(self) -> Floats:
+        """Each bin's duration."""
+        return self.stop - self.start
+
+    @property
+    def middle(self) -> Floats:
+        """Each bin's central time."""
+        return (self.start + self.stop) / 2
+
+    @property
+    def resolved(self) -> Flags:
+        """The bins that are fine enough to follow a burst."""
+        return self.width <= max(RESOLVED, 1.5 * self.width.min(initial=np.inf))
+
+    def overlapping(self, intervals: Iterable[Interval]) -> Flags:
+        """Mark the bins that share time with any of the intervals. Touching is not enough."""
+        marks = np.zeros(len(self), dtype=bool)
+        for start, stop in intervals:
+            marks |= (self.stop > start + 1e-7) & (self.start < stop - 1e-7)
+        return marks
+
+    def coarsened(self, width: float) -> Curve:
+        """Sum neighbouring bins to about `width`, never across a gap."""
+        if not len(self):
+            return self
+        new_cell = np.diff(np.floor(self.middle / width), prepend=-np.inf) > 0
+        new_cell[1:] |= self.start[1:] - self.stop[:-1] > min(_JITTER, self.width.min() / 2)
+        first = np.flatnonzero(new_cell)
+        last = np.append(first[1:], len(self)) - 1
+        return Curve(self.start[first], self.stop[last], np.add.reduceat(self.counts, first))
+
+
+def merged(intervals: Iterable[Interval], within: float = 0.0) -> list[Interval]:
+    """Return the intervals in order, joining those that are at most `within` apart."""
+    joined: list[Interval] = []
+    for start, stop in sorted(intervals):
+        if joined and start <= joined[-1][1] + within:
+            joined[-1] = (joined[-1][0], max(stop, joined[-1][1]))
+        else:
+            joined.append((start, stop))
+    return joined
+
+
+def channels_in(spectra: Spectra, band: Interval) -> Flags:
+    """Mark the channels whose centre lies in the band."""
+    centre = (spectra.e_min + spectra.e_max) / 2
+    return (centre >= band[0]) & (centre <= band[1])
+
+
+def curve_of(spectra: Spectra, channels: Flags) -> Curve:
+    """Sum the marked channels."""
+    counts = spectra.counts[:, channels].sum(axis=1, dtype=float)
+    return Curve(spectra.t_start, spectra.t_stop, counts)
+
+
+def band_curve(spectra: Spectra, band: Interval) -> tuple[Curve, float]:
+    """Return the light curve in a band, and the width in keV of the channels that make it up."""
+    low, high = band
+    name, chosen = f"{low:g}–{high:g} keV", channels_in(spectra, band)
+    bottom, top = spectra.e_min.min(), spectra.e_max.max()
+    if min(high, top) - max(low, bottom) < (high - low) / 2:
+        raise InputError(f"its channels span {bottom:.4g}–{top:.4g} keV and do not cover {name}")
+    e_min, e_max = spectra.e_min[chosen], spectra.e_max[chosen]
+    width = float((e_max - e_min).sum())
+    inside = (np.minimum(e_max, high) - np.maximum(e_min, low)).sum()
+    if inside < (high - low) / 2 or inside < 0.6 * width:
+        raise InputError(f"its {len(chosen)} channels are too coarse to isolate {name}")
+    return curve_of(spectra, chosen), width
+
+
+def estimate_e_low(spectra: Spectra) -> float:
+    """Estimate the lowest usable energy, in keV, from where the count spectrum turns on.
+
+    The cutoff is the first channel with a quarter of the highest count density, and the
+    instrument's artifact channels are passed over after it.
+    """
+    width = spectra.e_max - spectra.e_min
+    # A sliver of a channel would have a huge density from a few stray counts.
+    width = np.maximum(width, np.median(width[:16]) / 2)
+    density = spectra.counts.sum(axis=0, dtype=float) / width
+    cutoff = int((density >= density.max() / 4).argmax())
+    return float(spectra.e_min[min(cutoff + spectra.artifact_channels, len(width) - 1)])

@@ -1,0 +1,103 @@
+"""What a person should look at before trusting a light curve."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import bdtr, pdtr
+
+from bayesline.instruments.background import Background
+from bayesline.instruments.curve import Curve, Interval
+from bayesline.instruments.episodes import Scan
+from bayesline.instruments.window import Emission
+
+#: Each flag and its meaning. The names are stored in surveys, so they never change.
+FLAGS = {
+    "too_weak": "no burst was found, so the window is only the first 2 s after the trigger",
+    "outlasts_data": "the resolved data end before the burst or its window does",
+    "separate_episodes": "the window spans over 100 s of quiet time",
+    "window_misses_burst": "the given window holds none of the emission that was found",
+    "gap": "over 5% of the window has no data",
+    "background_high": "the counts lie well below the background, in or near the window",
+    "background_low": "the counts stay well above the background in the quiet time",
+    "background_uncertain": "the background has one side only, a step, or an error over 5%",
+    "e_low_estimated": "E_low was estimated from the count spectrum; give it with --e-low",
+    "band_below_e_low": "the band reaches below the lowest usable energy",
+}
+
+_SIGMA = 4.5
+_TOLERATED = 0.005  # times _SIGMA: a misfit of about 2% raises no flag, however significant
+
+
+def emission_flags(emission: Emission, window: Interval, given: bool) -> set[str]:
+    """Return the flags that a burst's detectors share."""
+    episodes = emission.episodes
+    if given:
+        missed = episodes and all(b <= window[0] or a >= window[1] for a, b in episodes)
+        return {"window_misses_burst"} if missed else set()
+    lulls = [
+        later[0] - earlier[1]
+        for earlier, later in zip(episodes, episodes[1:], strict=False)
+        if window[0] < earlier[1] and later[0] < window[1]
+    ]
+    raised = {
+        "too_weak": not episodes,
+        "outlasts_data": emission.outlasts,
+        "separate_episodes": max(lulls, default=0) > 100,
+    }
+    return {name for name, holds in raised.items() if holds}
+
+
+def coverage_flags(curve: Curve, window: Interval) -> set[str]:
+    """Return the flags for the parts of a window that a detector's bins do not resolve."""
+    start, stop = window
+    slack = 0.05 * (stop - start)
+    inside = curve[curve.overlapping([window])]
+    fine = curve[curve.resolved & curve.overlapping([window])]
+    end = min(inside.stop[-1], stop)
+    covered = (np.minimum(inside.stop, stop) - np.maximum(inside.start, start)).sum()
+    raised = {
+        "outlasts_data": len(fine) < len(inside) or end < stop - slack,
+        "gap": covered < end - start - slack,
+    }
+    return {name for name, holds in raised.items() if holds}
+
+
+def background_flags(curve: Curve, background: Background, window: Interval) -> set[str]:
+    """Return the flags for a background that does not suit the counts."""
+    inside = curve[curve.overlapping([window])]
+    sides = [side for side in (background.before, background.after) if len(side)]
+    # A burst only adds counts, so a deficit anywhere up to the quiet time is the background's.
+    low = background.before.stop[-1] if len(background.before) else window[0]
+    high = background.after.start[0] if len(background.after) else window[1]
+    near = curve[curve.overlapping([(low, high), window])].coarsened(0.256)
+    deficit = _scan(near, background).strongest(0, len(near), sign=-1)[0]
+    offsets = [0.0, *(_offset(side, background) for side in sides)]
+    rate, error = background.fit.mean(window)
+    raised = {
+        "background_high": max(deficit, -min(offsets)) > _SIGMA
+        or _many_negative(inside, background),
+        "background_low": max(offsets) > _SIGMA,
+        "background_uncertain": len(sides) < 2
+        or abs(background.step) > 0.1
+        or max(error, background.scatter * rate) > 0.05 * rate,
+    }
+    return {name for name, holds in raised.items() if holds}
+
+
+def _scan(curve: Curve, background: Background) -> Scan:
+    return Scan.above(curve, background, _TOLERATED)
+
+
+def _offset(side: Curve, background: Background) -> float:
+    """Return how far the median cell of one side's quiet time lies above the fit, in sigma."""
+    expected = np.maximum(background.expected(side), 1)
+    error = np.sqrt(np.pi / 2 / expected.sum() + _TOLERATED**2)
+    return float((np.median(side.counts / expected) - 1) / error) if expected.min() > 10 else 0.0
+
+
+def _many_negative(inside: Curve, background: Background) -> bool:
+    """The paper's test: more bins are negative after subtraction than even no burst would give."""
+    expected = background.expected(inside) * (1 - 4 * _TOLERATED)
+    chance = np.where(expected > 0, pdtr(np.maximum(np.ceil(expected) - 1, 0), expected), 0)
+    others = int((inside.counts >= expected).sum())
+    return bool(bdtr(others, len(inside), 1 - chance.mean()) < 1e-4)

@@ -1,0 +1,107 @@
+"""Where HEASARC keeps a trigger's files, and which of them a survey needs."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from html.parser import HTMLParser
+from urllib.parse import unquote, urlsplit
+
+from bayesline.errors import InputError
+from bayesline.instruments.names import burst_key, detector_key
+
+#: The data types that can be asked for, and those taken by default.
+KINDS = {"gbm": ("cspec", "tte"), "batse": ("sherb", "sher", "herb", "her")}
+DEFAULT_KINDS = {"gbm": ("cspec",), "batse": ("sherb", "sher")}
+
+# Only names of these forms are ever used, so no listing can name a path.
+_GBM = re.compile(
+    r"glg_(?P<kind>cspec|tte)_(?P<detector>n[0-9ab]|b[01])_(?P<trigger>bn\d{9})"
+    r"_v(?P<version>\d{2,3})\.(?P<ending>pha|fit|rsp|rsp2)(\.gz)?",
+    re.ASCII,
+)
+_BATSE = re.compile(
+    r"(?P<kind>s?herb?)_bfits_(?P<detector>[0-7])_(?P<trigger>\d{1,5})\.fits(\.gz)?", re.ASCII
+)
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """A trigger, named as in a survey: ``00105`` or ``bn080916009``."""
+
+    name: str
+
+    @classmethod
+    def parse(cls, text: object) -> Trigger:
+        """Read any usual spelling."""
+        name = burst_key(str(text))
+        if not re.fullmatch(r"bn\d{9}|\d{5}", name, re.ASCII) or name == "00000":
+            raise InputError(
+                f"{str(text)!r} is not a trigger: give a BATSE number such as 105, or a GBM name "
+                "such as bn080916009. A file of triggers is given with --list"
+            )
+        return cls(name)
+
+    @property
+    def mission(self) -> str:
+        """``gbm`` or ``batse``."""
+        return "gbm" if self.name.startswith("bn") else "batse"
+
+    @property
+    def remote(self) -> str:
+        """The trigger's folder below the archive's base URL."""
+        if self.mission == "gbm":
+            return f"fermi/data/gbm/bursts/20{self.name[2:4]}/{self.name}/current/"
+        first = (int(self.name) - 1) // 200 * 200 + 1
+        return f"compton/data/batse/trigger/{first:05d}_{first + 199:05d}/{self.name}_burst/"
+
+    def choose(
+        self, names: Collection[str], kinds: Collection[str], detectors: Collection[str]
+    ) -> list[str]:
+        """Pick the newest version of each wanted file. With no `detectors`, all but the BGOs."""
+        kinds = set(kinds) & set(KINDS[self.mission]) or DEFAULT_KINDS[self.mission]
+        newest: dict[tuple[str, str, str], tuple[int, str]] = {}
+        for name in names:
+            match = (_GBM if self.mission == "gbm" else _BATSE).fullmatch(name)
+            if not match or burst_key(match["trigger"]) != self.name:
+                continue
+            kind, detector, parts = match["kind"], match["detector"], match.groupdict()
+            if self.mission == "batse":
+                detector = ("sd" if kind.startswith("s") else "lad") + detector
+            ending = parts.get("ending", "")
+            wanted = detector in detectors if detectors else not detector.startswith("b")
+            if wanted and (kind in kinds or ending.startswith("rsp")):
+                key, entry = (kind, detector, ending), (int(parts.get("version", 0)), name)
+                newest[key] = max(newest.get(key, entry), entry)
+        observed = {detector for _, detector, ending in newest if not ending.startswith("rsp")}
+        return sorted(name for key, (_, name) in newest.items() if key[1] in observed)
+
+
+def detector_names(given: Collection[str]) -> set[str]:
+    """Check the names of detectors."""
+    for name in given:
+        if not re.fullmatch(r"n[0-9ab]|b[01]|(sd|lad)[0-7]", detector_key(name)):
+            raise InputError(f"{name!r} is not a detector: use n0–nb, b0, b1, sd0–sd7 or lad0–lad7")
+    return set(map(detector_key, given))
+
+
+class _Links(HTMLParser):
+    def __init__(self) -> None:
+        super().__init__()
+        self.targets: list[str] = []
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        self.targets += [value for key, value in attrs if tag == "a" and key == "href" and value]
+
+
+def listed_names(page: str, folder_url: str) -> set[str]:
+    """Return the names of the files that a folder's page links to within that folder."""
+    links = _Links()
+    links.feed(page)
+    names = set()
+    for target in links.targets:
+        for prefix in (folder_url, urlsplit(folder_url).path, "./"):
+            target = target.removeprefix(prefix)
+        names.add(unquote(target))
+    return {name for name in names if re.fullmatch(r"\w[\w.]*", name, re.ASCII)}

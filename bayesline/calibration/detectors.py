@@ -1,0 +1,157 @@
+"""A detector for injections: its response, and the background from the matching data file."""
+
+from __future__ import annotations
+
+import dataclasses
+import glob
+import math
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesline.arrays import Floats
+from bayesline.calibration.responses import Response, read_response
+from bayesline.errors import InputError, require_number, warn
+from bayesline.instruments.names import detector_key
+from bayesline.instruments.reading import read_spectra
+from bayesline.instruments.spectra import Spectra
+from bayesline.storage.files import PathLike
+
+Interval = tuple[float, float]
+
+#: The energies in keV that are fitted unless the user says otherwise. These are assumptions.
+FIT_RANGES = {
+    "GBM-NaI": (8.0, 900.0),
+    "GBM-BGO": (250.0, 30000.0),
+    "BATSE-LAD": (25.0, 1800.0),
+    "BATSE-SD": (20.0, 1800.0),
+}
+_BEFORE_TRIGGER = -5.0  # s; a burst often starts a little before it triggers
+_ENOUGH = 200.0  # s of background
+
+
+def require_interval(name: str, value: Any, **bounds: float) -> Interval:
+    """Return two rising numbers, or raise `InputError`."""
+    if isinstance(value, str) or np.ndim(value) != 1 or len(value) != 2:
+        raise InputError(f"{name} must be two numbers, not {value!r}")
+    low = require_number(f"the lower end of {name}", value[0], **bounds)
+    return low, require_number(f"the upper end of {name}", value[1], above=low)
+
+
+def default_fit_range(response: Response) -> Interval:
+    """Return the instrument's usual range, or else all channels but the first and the last."""
+    inner = float(response.channels[0, 1]), float(response.channels[-1, 0])
+    return FIT_RANGES.get(response.instrument, inner)
+
+
+def load_detectors(
+    responses: PathLike | Sequence[PathLike],
+    backgrounds: Any,
+    angles: float | Sequence[float] | None,
+    time: float,
+    interval: Interval | None,
+) -> list[tuple[Response, Floats]]:
+    """Return each response with its angle, and its background in count/s by channel."""
+    paths = [responses] if isinstance(responses, str | os.PathLike) else list(responses)
+    if not paths:
+        raise InputError("give at least one response file")
+    one_file = backgrounds is None or isinstance(backgrounds, str | os.PathLike)
+    if one_file or all(isinstance(rate, float | int | np.number) for rate in backgrounds):
+        backgrounds = [backgrounds]
+    backgrounds = list(backgrounds) * (len(paths) if len(backgrounds) == 1 else 1)
+    given = [None] * len(paths) if angles is None else np.ravel(angles).tolist()
+    for name, values in (("backgrounds", backgrounds), ("angles", given)):
+        if len(values) != len(paths):
+            raise InputError(f"{len(values)} {name} were given for {len(paths)} responses")
+    detectors = [
+        _detector(read_response(os.path.expanduser(path), time), background, angle, interval)
+        for path, background, angle in zip(paths, backgrounds, given, strict=True)
+    ]
+    if len(kinds := {response.instrument for response, _ in detectors}) > 1:
+        raise InputError(f"the responses mix {' and '.join(sorted(kinds))}; calibrate each alone")
+    return detectors
+
+
+def _detector(
+    response: Response, background: Any, angle: float | None, interval: Interval | None
+) -> tuple[Response, Floats]:
+    known = response.angle
+    if background is None or isinstance(background, str | os.PathLike):
+        path = _data_file_beside(Path(response.source)) if background is None else background
+        spectra = read_spectra(path)
+        _require_match(response, spectra, path)
+        rate = _mean_rate(spectra, interval, path)
+        if math.isnan(known) and spectra.angle is not None:
+            known = spectra.angle
+    else:
+        rate = np.asarray(background, dtype=float)
+        if rate.shape != (len(response.channels),) or not np.all((rate > 0) & (rate < np.inf)):
+            raise InputError(
+                f"{response.source}: needs a positive background rate for each of its "
+                f"{len(response.channels)} channels"
+            )
+    if angle is None and math.isnan(known):
+        raise InputError(
+            f"{response.source}: does not give the burst angle (DET_ANG). Use an .rsp2 file that "
+            "does, or give an angle for each response (--angle)."
+        )
+    chosen = require_number("an angle", known if angle is None else angle, at_least=0, at_most=180)
+    return dataclasses.replace(response, angle=chosen), rate
+
+
+def _data_file_beside(response: Path) -> Path:
+    """Find the data file by the archive's names. Its version often differs from the response's."""
+    name = glob.escape(response.name)
+    if gbm := re.match(r"glg_([a-z]+)_(\w\w_bn\d{9})_v\d+\.rsp", name):
+        patterns = [f"glg_{gbm[1]}_{gbm[2]}_v*.pha*", f"glg_tte_{gbm[2]}_v*.fit*"]
+    elif "_drm_" in name:
+        patterns = [name.replace("_drm_", "_bfits_").split(".")[0] + ".fits*"]
+    else:
+        patterns = [name.split(".rsp")[0] + ".pha*"]
+    for pattern in patterns:
+        if found := sorted(response.parent.glob(pattern)):
+            return found[-1]
+    raise InputError(
+        f"{response}: found no data file {patterns[0]} beside it for the background; "
+        "name one (--background)"
+    )
+
+
+def _require_match(response: Response, spectra: Spectra, path: PathLike) -> None:
+    problem = f"{path}: does not go with {response.source}"
+    if len(spectra.e_min) != len(response.channels):
+        raise InputError(
+            f"{problem}: it has {len(spectra.e_min)} channels, not {len(response.channels)}"
+        )
+    if response.instrument in FIT_RANGES and spectra.instrument != response.instrument:
+        raise InputError(f"{problem}: it is from {spectra.instrument}, not {response.instrument}")
+    # A gain correction moves a response's edges by a few percent.
+    if not np.allclose(spectra.e_min[1:], response.channels[1:, 0], rtol=0.1):
+        raise InputError(f"{problem}: their channels' energies differ by more than 10%")
+    if response.instrument in FIT_RANGES and detector_key(response.detector) != spectra.detector:
+        warn(f"{path}: is from detector {spectra.detector}, and {response.source} from another.")
+
+
+def _mean_rate(spectra: Spectra, interval: Interval | None, path: PathLike) -> Floats:
+    """Average the rows within `interval`, or else the last 200 s of data before the burst."""
+    width = spectra.t_stop - spectra.t_start
+    if interval is None:
+        rows = spectra.t_stop <= _BEFORE_TRIGGER
+        later = np.cumsum((width * rows)[::-1])[::-1] - width
+        rows &= later < _ENOUGH
+    else:
+        rows = (spectra.t_start >= interval[0]) & (spectra.t_stop <= interval[1])
+    if not spectra.counts[rows].any():
+        where = "before the burst" if interval is None else "within the background interval"
+        raise InputError(
+            f"{path}: has no row {where}. Its rows run from {spectra.t_start[0]:.6g} to "
+            f"{spectra.t_stop[-1]:.6g} s; choose a quiet part (--background-interval)."
+        )
+    # A channel that happened to be empty must not make one count look infinitely significant.
+    return np.asarray(
+        np.maximum(spectra.counts[rows].sum(axis=0, dtype=float), 0.5) / width[rows].sum()
+    )

@@ -1,0 +1,291 @@
+"""Measure detectability, or false positives, by fitting simulated spectra."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayesline.calibration.detectors import (
+    Interval,
+    default_fit_range,
+    load_detectors,
+    require_interval,
+)
+from bayesline.calibration.experiment import Experiment
+from bayesline.calibration.null import load_null
+from bayesline.calibration.shapes import Continuum, Line
+from bayesline.calibration.trials import Injections
+from bayesline.errors import InputError, require_count, require_number, warn
+from bayesline.inference.stacks import choose_seed
+from bayesline.parallel import map_tasks
+from bayesline.storage.files import PathLike
+from bayesline.storage.results import labelled
+
+_BLOCK = 100  # spectra that share one random stream, whichever thread draws them
+_MOST_TRIALS = 20_000_000
+_SPAN = (0.2, 2.0)  # the default range of SNR, over the predicted SNR of half detection
+_COLUMNS = {
+    "snr": ("SNR of eq. 13, from the simulated counts", "keV^-1/2"),
+    "angle": ("burst to detector normal", "deg"),
+    "detected": ("whether Δχ² passed the threshold", "1"),
+    "delta_chi2": ("fall in the Poisson deviance when the line is added", "1"),
+    "failed": ("whether a fit did not converge", "1"),
+    "expected_snr": ("SNR of the noise-free spectrum", "keV^-1/2"),
+    "injected": ("whether the spectrum holds the line", "1"),
+    "line_parameters": ("free parameters added by the line", "1"),
+    "e_low": ("lowest energy fitted", "keV"),
+    "band_low": ("lower end of the SNR's band", "keV"),
+    "band_high": ("upper end of the SNR's band", "keV"),
+    "instrument": ("instrument", ""),
+    "line": ("the line searched for", ""),
+}
+
+
+class _Block(NamedTuple):
+    experiment: Experiment
+    snr_range: Interval
+    with_line: bool
+    size: int
+    seed: np.random.SeedSequence
+
+
+def inject(
+    responses: PathLike | Sequence[PathLike],
+    line: str,
+    *,
+    continuum: str = "band:-1,-2.3,250",
+    no_line: bool = False,
+    trials: int = 1000,
+    snr: Interval | None = None,
+    exposure: float = 10.0,
+    band: Interval = (25.0, 35.0),
+    fit_range: Interval | None = None,
+    search_range: Interval | None = None,
+    fixed_shape: bool = False,
+    either_sign: bool = False,
+    threshold: float = 1e-4,
+    null: Any = None,
+    backgrounds: Any = None,
+    background_interval: Interval | None = None,
+    angles: float | Sequence[float] | None = None,
+    time: float = 0.0,
+    seed: int | None = None,
+    threads: int | None = None,
+    cluster: Any = None,
+) -> Injections:
+    """Fold a spectrum through real responses, draw Poisson counts, and search them for its line.
+
+    Parameters
+    ----------
+    responses
+        OGIP ``.rsp`` or ``.rsp2`` files, or BATSE DRM files, of one kind of detector.
+    line
+        ``absorption:ENERGY,WIDTH,DEPTH``, ``harmonic:ENERGY,WIDTH,DEPTH,SECOND_DEPTH`` or
+        ``emission:ENERGY,WIDTH,EQUIVALENT_WIDTH``. The width is the Gaussian's σ, a depth is the
+        optical depth at the centre, and the rest are in keV.
+    continuum
+        ``band:ALPHA,BETA,E_PEAK`` or ``cutoff:ALPHA,E_PEAK``. All its parameters are fitted.
+    no_line
+        Search for the line without injecting it, to measure false positives.
+    trials
+        Spectra for each response.
+    snr
+        The range over which the expected SNR is uniform. By default 0.2 to 2 times the SNR at
+        which noise-free spectra predict that half the lines are found.
+    exposure
+        Each spectrum's duration in s.
+    band, fit_range, search_range
+        In keV: the band of the SNR, the channels fitted (by default the instrument's usual ones),
+        and the fitted line's energy (by default half to twice the true one).
+    fixed_shape, either_sign
+        Fit only the line's strength; let that strength be negative.
+    threshold, null
+        The p-value of a detection. It is nominal, unless `null` gives a run without a line.
+    backgrounds
+        A data file, or count/s by channel; one for all responses or one for each. By default the
+        data file beside each response.
+    background_interval
+        In s from the trigger. By default the last 200 s of data that end 5 s before it.
+    angles
+        In degrees, one for each response, in place of what the files say.
+    time
+        In s from the trigger: which matrix of an ``.rsp2`` file is used.
+    """
+    feature, spectrum = Line.parse(line), Continuum.parse(continuum)
+    trials, seed = require_count("trials", trials, at_least=1), choose_seed(seed)
+    exposure = require_number("exposure", exposure, at_least=1e-6, at_most=1e7)
+    threshold = require_number("threshold", threshold, at_least=1e-300, below=1)
+    band = require_interval("band", band, at_least=0)
+    if snr is not None:
+        snr = require_interval("snr", snr, above=0)
+    if background_interval is not None:
+        background_interval = require_interval("background_interval", background_interval)
+    time = require_number("time", time)
+    detectors = load_detectors(responses, backgrounds, angles, time, background_interval)
+    if trials * len(detectors) > _MOST_TRIALS:
+        raise InputError(f"one run holds up to {_MOST_TRIALS:,} trials; split it by seed")
+    if fit_range is None:
+        fit_range = default_fit_range(detectors[0][0])
+    fit_range = require_interval("fit_range", fit_range, above=0)
+    search_range = _search_range(feature, fit_range, search_range, fixed_shape)
+    settings = (spectrum, feature, exposure, band, fit_range, search_range, bool(either_sign))
+    experiments = [Experiment(response, rate, *settings) for response, rate in detectors]
+    freedom = experiments[0].line_parameters
+    cut = _cut(threshold, freedom, null)
+
+    ranges = [snr or _snr_range(each, max(cut - freedom, 4.0)) for each in experiments]
+    blocks = [
+        _Block(
+            experiment,
+            ranges[index],
+            not no_line,
+            min(_BLOCK, trials - first),
+            np.random.SeedSequence(seed, spawn_key=(int(no_line), index, first)),
+        )
+        for index, experiment in enumerate(experiments)
+        for first in range(0, trials, _BLOCK)
+    ]
+    outcomes = map_tasks(_simulate, blocks, label="Injecting", threads=threads, cluster=cluster)
+    values: dict[str, Any] = {k: np.concatenate([o[k] for o in outcomes]) for k in outcomes[0]}
+    values["detected"] = ((values["delta_chi2"] > cut) & (values["failed"] == 0)).astype(np.int8)
+    # In every row, so that they survive when tables are joined or saved in another format.
+    values |= {
+        "injected": np.int8(not no_line),
+        "line_parameters": np.int8(freedom),
+        "e_low": fit_range[0],
+        "band_low": band[0],
+        "band_high": band[1],
+        "instrument": np.array(detectors[0][0].instrument, dtype=object),
+        "line": np.array(line.strip(), dtype=object),
+    }
+    tallies = [values[key].reshape(-1, trials).sum(axis=1) for key in ("detected", "failed")]
+    summary = [
+        {"response": Path(each.response.source).name, "angle": each.response.angle}
+        | {"snr_range": span, "trials": trials, "detections": found, "failed": failed}
+        for each, span, found, failed in zip(experiments, ranges, *tallies, strict=True)
+    ]
+    total = trials * len(experiments)
+    attrs = Injections._attrs(
+        _notes(
+            line, continuum, experiments, no_line, null, int(tallies[1].sum()), total, threshold
+        ),
+        line=line.strip(),
+        continuum=continuum.strip(),
+        exposure=exposure,
+        fit_range=fit_range,
+        search_range=search_range or [],
+        either_sign=bool(either_sign),
+        background_interval=background_interval or [],
+        time=time,
+        threshold=threshold,
+        delta_chi2_threshold=cut,
+        seed=seed,
+        responses=summary,
+    )
+    variables = {
+        name: labelled(np.broadcast_to(values[name], total).copy(), *words, dims="trial")
+        for name, words in _COLUMNS.items()
+    }
+    return Injections(xr.Dataset(variables, attrs=attrs))
+
+
+def _simulate(block: _Block) -> dict[str, Any]:
+    experiment, generator = block.experiment, np.random.default_rng(block.seed)
+    expected = generator.uniform(*block.snr_range, block.size)
+    amplitude, mean = experiment.expect(expected, block.with_line)
+    counts = generator.poisson(mean).astype(float)
+    deviances, converged, _ = experiment.fit(counts, amplitude)
+    finite = np.isfinite(deviances).all(axis=1)
+    deviances[~finite] = 0.0
+    return {
+        "snr": experiment.snr(counts),
+        "expected_snr": expected,
+        "angle": np.full(block.size, experiment.response.angle),
+        "delta_chi2": np.maximum(deviances[:, 0] - deviances[:, 1], 0),
+        "failed": (~(converged & finite)).astype(np.int8),
+    }
+
+
+def _search_range(line: Line, fitted: Interval, given: Any, fixed: bool) -> Interval | None:
+    if not any(fitted[0] < order * line.energy < fitted[1] for order in line.orders):
+        raise InputError(
+            f"the line at {line.energy:g} keV lies outside the fitted range, "
+            f"{fitted[0]:g} to {fitted[1]:g} keV"
+        )
+    if fixed:
+        if given is not None:
+            raise InputError("a line of fixed shape has no search range; give only one of them")
+        return None
+    if given is None:
+        return max(line.energy / 2, fitted[0] / line.orders[-1]), min(2 * line.energy, fitted[1])
+    low, high = require_interval("search_range", given, above=0)
+    if not low <= line.energy <= high:
+        raise InputError(f"the search range must hold the line's energy, {line.energy:g} keV")
+    return max(low, fitted[0] / line.orders[-1]), min(high, fitted[1])
+
+
+def _cut(threshold: float, freedom: int, null: Any) -> float:
+    """Return the Δχ² above which a line is detected."""
+    if null is None:
+        return float(special.chdtri(freedom, threshold))
+    simulated = load_null(null)
+    simulated.require_freedom(freedom)
+    if math.isnan(cut := simulated.threshold(threshold)):
+        raise InputError(
+            f"{simulated.source}: {len(simulated):,} spectra cannot fix a threshold at P = "
+            f"{threshold:g}; simulate {10 / threshold:,.0f} or more"
+        )
+    if len(simulated) * threshold < 5:
+        warn(f"The measured threshold is rough: it rests on {len(simulated):,} spectra.")
+    return cut
+
+
+def _snr_range(experiment: Experiment, gain: float) -> Interval:
+    half = experiment.snr_for_gain(gain)
+    # Rounded, so that a last digit which differs between machines changes no draw.
+    return float(f"{_SPAN[0] * half:.2g}"), float(f"{_SPAN[1] * half:.2g}")
+
+
+def _notes(
+    line: str,
+    continuum: str,
+    experiments: list[Experiment],
+    no_line: bool,
+    null: Any,
+    failed: int,
+    total: int,
+    threshold: float,
+) -> list[str]:
+    first = experiments[0]
+    notes = [
+        f"Simulated: {'no line, but a search for ' * no_line}{line.strip()} on {continuum.strip()}"
+        f", for {first.exposure:g} s, fitted from {first.fit_range[0]:g} to "
+        f"{first.fit_range[1]:g} keV. The background and the response are taken as exact.",
+        "The threshold is nominal." if null is None else "The threshold is a measured one.",
+    ]
+    cautions: list[str] = []
+    plain, lined = (first.source_counts(state)[first.in_band].sum() for state in (False, True))
+    if not no_line and abs(lined / plain - 1) > 0.2:
+        notes.append(
+            f"The line changes the burst's counts in the band by {lined / plain - 1:+.0%}, and the "
+            "SNR includes that change. A band beside the line measures the continuum alone."
+        )
+    if no_line:
+        notes.append("α is (passed + 1)/(spectra + 1) for one spectrum, so it is never 0.")
+        if total * threshold < 10:
+            notes.append(f"Measuring P = {threshold:g} takes some {10 / threshold:,.0f} spectra.")
+    if failed:
+        fate = "are left out of α" if no_line else "count as not detected"
+        sentence = f"{failed:,} of {total:,} fits did not converge; they {fate}."
+        (cautions if failed > total / 100 else notes).append(sentence)
+    if (widest := max(each.response.angle for each in experiments)) > 90:
+        cautions.append(f"A response at {widest:.0f} degrees sees the burst from behind.")
+    for caution in cautions:
+        warn(caution)
+    return notes + cautions

@@ -14,6 +14,7 @@ from bayesline.instruments.curve import Curve, Interval, merged
 _REACH = 600.0  # s; quiet time that begins further off says little about the burst's
 _CELLS = 25  # to a side
 _OUTLIER = 3.5  # sigma
+_PENALTY = 12.0  # the fall in chi-squared that earns a further term: 3.5 sigma
 _FLOOR = 0.003  # no polynomial follows a background better, however many counts a bin has
 
 
@@ -75,7 +76,7 @@ def guarded(curve: Curve, episodes: Sequence[Interval]) -> list[Interval]:
     wider = []
     for start, stop in merged(episodes):
         length = stop - start
-        lead = min(4 + length / 5, 50, max(start - curve.start[0], 0) / 2)
+        lead = min(2 + length / 20, 15, max(start - curve.start[0], 0) / 2)
         tail = min(5 + length / 2, 120, max(curve.stop[-1] - stop, 0) / 2)
         wider.append((start - lead, stop + tail))
     return merged(wider)
@@ -98,7 +99,7 @@ def fit_around(curve: Curve, excluded: Sequence[Interval], span: float) -> Backg
 
 
 def fit_to(before: Curve, between: Curve, after: Curve, burst: Interval) -> Background:
-    """Fit to given stretches of quiet time. The BIC picks the degree: up to 3, or 1 from one side.
+    """Fit to given stretches of quiet time. The degree is up to 3, or up to 1 from one side.
 
     Outliers are judged within each stretch, so that a long one cannot outvote a short one.
     """
@@ -121,8 +122,7 @@ def fit_to(before: Curve, between: Curve, after: Curve, burst: Interval) -> Back
     times = np.linspace(*burst, 9)
     fits = [fit for fit in fits if fit.rate(times, times).all()] or [_polynomial(quiet, 1)]
     noise = max(1, fits[-1].chi2 / max(len(quiet) - most, 1))
-    penalty = np.log(max(len(quiet), 8))
-    best = min(fits, key=lambda fit: fit.chi2 / noise + penalty * len(fit.coefficients))
+    best = min(fits, key=lambda fit: fit.chi2 / noise + _PENALTY * len(fit.coefficients))
     excess = best.chi2 / max(len(quiet) - len(best.coefficients), 1) - 1
     scatter = np.sqrt(max(excess, 0) * (1 / max(quiet.counts.mean(), 1) + _FLOOR**2))
     step = _step(clean[0], clean[2]) if both_sides else 0.0

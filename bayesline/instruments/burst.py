@@ -20,7 +20,7 @@ from bayesline.survey.checks import MAX_BINS
 from bayesline.survey.lightcurves import Detector
 
 _WEAK_WINDOW = 2.0  # s
-_SPAN = (80.0, 200.0)  # s of quiet time on each side: twice the window, within these limits
+_SPAN = (120.0, 200.0)  # s of quiet time on each side: twice the window, within these limits
 
 
 @dataclass(frozen=True)

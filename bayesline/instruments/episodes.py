@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import ndtri, xlogy
 
 from bayesline.arrays import Floats, Integers
 from bayesline.instruments.background import Background
 from bayesline.instruments.curve import Curve, Interval, merged
 
-# Thresholds in sigma, by how many places were tried.
-_ANYWHERE, _AT_TRIGGER, _ADJOINING = 5.5, 4.0, 2.8
+_FALSE_ALARM = 1e-3  # the chance of an episode from counting noise alone
+_ADJOINING = 3.5  # sigma, for a tail; with less, a drift can pass for one
 _SYSTEMATIC = 0.01  # of the background
 _NEAR_TRIGGER = (-8.0, 8.0)  # s
 
@@ -23,6 +23,11 @@ def excess_sigma(counts: Floats, expected: Floats, variance: Floats) -> Floats:
     expected = np.maximum(expected, 1e-3)
     deviance = 2 * np.maximum(xlogy(counts, counts / expected) - counts + expected, 0)
     return np.sign(counts - expected) * np.sqrt(deviance * expected / (expected + variance))
+
+
+def _threshold(bins: int) -> float:
+    """Return the significance that an episode needs, taking three independent runs for each bin."""
+    return float(-ndtri(_FALSE_ALARM / (3 * max(bins, 10))))
 
 
 class Scan:
@@ -44,7 +49,9 @@ class Scan:
         values, vectors = np.linalg.eigh(background.fit.covariance)
         terms = background.fit.basis(curve.start, curve.stop) * curve.width[:, None]
         errors = terms @ vectors * np.sqrt(np.maximum(values, 0))
-        return cls(curve, background.expected(curve), max(systematic, background.scatter), errors)
+        # The scatter is from cell to cell, and partly averages out over a run.
+        shared = max(systematic, background.scatter / 2)
+        return cls(curve, background.expected(curve), shared, errors)
 
     def sigma(self, first: Integers, after: Integers) -> Floats:
         """Return the significance of the runs from bin `first` up to bin `after`."""
@@ -63,22 +70,19 @@ class Scan:
         at = int(sigma.argmax())
         return float(sigma[at]), int(first[at]), int(after[at])
 
-    def at_trigger(self) -> tuple[float, int, int]:
-        """Return `strongest` for the few seconds around the trigger."""
-        near = np.flatnonzero(self.curve.overlapping([_NEAR_TRIGGER]))
-        return self.strongest(near[0], near[-1] + 1) if len(near) else (0.0, 0, 0)
-
-    def episodes(self, threshold: float = _ANYWHERE) -> list[Interval]:
+    def episodes(self, at_least: float = 0.0) -> list[Interval]:
         """Take the strongest run with its tails, then the same on each side, until none is left."""
         found, pending = [], [(0, len(self.curve))]
-        sigma, first, after = self.at_trigger()
-        if sigma >= threshold - (_ANYWHERE - _AT_TRIGGER):
+        # The trigger says where to look, so less is needed there.
+        near = np.flatnonzero(self.curve.overlapping([_NEAR_TRIGGER]))
+        sigma, first, after = self.strongest(near[0], near[-1] + 1) if len(near) else (0.0, 0, 0)
+        if sigma >= max(at_least, _threshold(len(near))):
             found.append(self._with_tails(first, after, *pending.pop()))
             pending = [(0, found[0][0]), (found[0][1], len(self.curve))]
         while pending:
             low, high = pending.pop()
             sigma, first, after = self.strongest(low, high)
-            if sigma >= threshold:
+            if sigma >= max(at_least, _threshold(len(self.curve))):
                 first, after = self._with_tails(first, after, low, high)
                 found.append((first, after))
                 pending += [(low, first), (after, high)]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import bdtr, pdtr
 
@@ -36,7 +38,7 @@ def emission_flags(emission: Emission, window: Interval, given: bool) -> set[str
         return {"window_misses_burst"} if missed else set()
     lulls = [
         later[0] - earlier[1]
-        for earlier, later in zip(episodes, episodes[1:], strict=False)
+        for earlier, later in pairwise(episodes)
         if window[0] < earlier[1] and later[0] < window[1]
     ]
     raised = {

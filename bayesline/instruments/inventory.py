@@ -57,7 +57,7 @@ def take_inventory(
     files = [(name, os.path.abspath(name)) for name in entries if isinstance(name, str)]
     batches = [files[at : at + _BATCH] for at in range(0, len(files), _BATCH)]
     done = map_tasks(_identify, batches, label="Listing files", threads=threads, cluster=cluster)
-    found = [entry for batch in (entries, *done) for entry in batch]
+    found = [*entries, *(entry for batch in done for entry in batch)]
     left_out = [entry for entry in found if isinstance(entry, LeftOut)]
 
     groups: dict[tuple[str, str], list[Source]] = {}

@@ -112,7 +112,7 @@ def _pulses(fine: Curve) -> list[Interval]:
     if len(cells) < 20:
         return []
     level = median_filter(cells.counts / cells.width, size=61, mode="nearest")
-    return Scan(cells, level * cells.width, systematic=0.03).episodes(threshold=8.0)
+    return Scan(cells, level * cells.width, systematic=0.03).episodes(at_least=8.0)
 
 
 def _search(curve: Curve) -> Emission:
@@ -136,7 +136,9 @@ def _search(curve: Curve) -> Emission:
         if not episodes:
             return Emission()
         excluded = guarded(curve, episodes)
-    emitting = searched[searched.overlapping(episodes)]
+    # A tail holds counts beyond the point at which it stops being significant.
+    tailed = [(start, stop + min((stop - start) / 3, 30)) for start, stop in episodes]
+    emitting = searched[searched.overlapping(tailed)]
     window = _ninety_percent(emitting, background)
     return Emission(tuple(episodes), window, _outlasts(curve, episodes))
 

@@ -54,7 +54,7 @@ def read(file: FitsFile, bin_width: float) -> Spectra:
         raise InputError("its background is already subtracted (BCKGSUBT)")
     rates, errors = column(spectra, "RATES"), column(spectra, "ERRORS")
     # Bad rows hold NaN or -1.7e38.
-    good = ((errors >= 0) & (errors < 1e30) & (np.abs(rates) < 1e30)).all(axis=1)
+    good = np.all((errors >= 0) & (errors < 1e30) & (np.abs(rates) < 1e30), axis=1)
     ratio = np.divide(rates, errors, out=np.zeros_like(rates), where=good[:, None] & (errors > 0))
     counts = ratio * np.abs(ratio)
     # Whole counts come back with float32's rounding.

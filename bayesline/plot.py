@@ -1,0 +1,23 @@
+"""Plots, as in ``bl.plot.posteriors("batse-gb880205")``.
+
+Each draws on the `ax` that it is given, or else on a new pyplot figure, and returns its axes.
+"""
+
+from bayesline.report.burst_plots import burst
+from bayesline.report.posterior_plots import consistency, draws, posteriors
+from bayesline.report.significance_plots import candidates, significance_tests
+from bayesline.report.style import journal
+from bayesline.report.survey_plots import detectability, max_snr, thresholds
+
+__all__ = [
+    "burst",
+    "candidates",
+    "consistency",
+    "detectability",
+    "draws",
+    "journal",
+    "max_snr",
+    "posteriors",
+    "significance_tests",
+    "thresholds",
+]

@@ -66,7 +66,7 @@ def marginalise(surveys: Sequence[Prepared], prior: Prior) -> Marginal:
     speaker = next(survey for survey in surveys if survey.uncertain)
     for sentence in ensemble.model.clipped():
         speaker.caution(sentence)
-    if density.error > 3e-3:
+    if density.error > 0.01:
         speaker.caution(
             "The integral over the model's uncertain parameters is good to only about "
             f"{density.error:.1g} in the log evidence. Fewer or narrower uncertainties would help."

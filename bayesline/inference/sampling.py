@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.special import expit, log_expit, logit
 
 from bayesline.arrays import Floats
-from bayesline.display import percent
+from bayesline.display import counted, percent
 from bayesline.errors import InputError, require_count
 from bayesline.hypothesis.priors import Beta, LogUniform, Prior, load_prior
 from bayesline.inference import stacks
@@ -198,10 +198,21 @@ def _pointwise(survey: Prepared, posterior: Marginal, draws: xr.Dataset) -> dict
         values = reduced._pointwise(reduced._curves.log_miss(rate))
     else:
         values = _interpolated(posterior, rate, draws["standard_normal"].values)
-    coords = {"chain": draws["chain"], "draw": draws["draw"], "burst": list(reduced.bursts)}
-    shaped = values.T.reshape(*draws["f"].shape, -1)
+    # ArviZ's importance sampling fails on a term that is the same at every draw.
+    used = np.ptp(values, axis=1) > 1e-10
+    if not used.all():
+        survey.caution(
+            f"The pointwise log likelihood leaves out {counted(int((~used).sum()), 'burst')} in "
+            "which no line could be seen, as LOO cannot take a constant term. To compare two "
+            "fits by LOO, select the bursts that both have."
+        )
+    if not used.any():
+        return {}
+    names = [name for name, kept in zip(reduced.bursts, used, strict=True) if kept]
+    coords = {"chain": draws["chain"], "draw": draws["draw"], "burst": names}
+    shaped = values[used].T.reshape(*draws["f"].shape, -1)
     terms = labelled(shaped, "log likelihood of each burst", dims=tuple(coords))
-    seen = labelled(reduced.detected.astype(np.int8), "whether a line was detected", dims="burst")
+    seen = labelled(1 * reduced.detected[used], "whether a line was detected", dims="burst")
     return {
         "log_likelihood": xr.Dataset({"detected": terms}, coords),
         "observed_data": xr.Dataset({"detected": seen}, {"burst": coords["burst"]}),

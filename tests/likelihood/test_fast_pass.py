@@ -1,0 +1,89 @@
+"""The compiled pass against the literal product."""
+
+import itertools
+import os
+import subprocess
+import sys
+import tracemalloc
+
+import by_hand
+import mpmath as mp
+import numpy as np
+import pytest
+
+import bayesline as bl
+from bayesline.likelihood import series
+from bayesline.likelihood.literal import literal_log_miss
+
+F = np.array([0, 1e-300, 1e-12, 1e-4, 0.05, 0.5, 0.99, 1 - 1e-8, 1 - 2**-53, 1])
+LAWS = [bl.Uniform(), bl.Exponential(0.2), bl.Exponential(300), bl.PowerLaw(0.9), bl.PowerLaw(-4)]
+
+
+def assert_matches_literal(survey, model):
+    found = bl.reduce(survey, model).log_miss(F).values
+    expected = [literal_log_miss(burst, model, F) for burst in survey]
+    np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-305)
+
+
+@pytest.mark.parametrize("law", LAWS, ids=str)
+@pytest.mark.parametrize("rule", [bl.Sigmoid(7), bl.Step(5, 0.5)], ids=["sigmoid", "step"])
+@pytest.mark.parametrize("detectors", ["best", "any"])
+def test_log_miss_is_within_1e_10_for_every_f(law, rule, detectors):
+    for bins, alpha, occurrence in itertools.product(
+        (1, 9, 70), (0, 1e-5, 0.3), ("poisson", "single")
+    ):
+        survey = bl.load_survey(by_hand.random_survey(bins, bursts=2, bins=bins))
+        model = bl.Model(rule, law, detectors=detectors, occurrence=occurrence)
+        assert_matches_literal(survey, model.replace(false_positive=alpha))
+
+
+@pytest.mark.parametrize("rate", [3, 100, 1e5])
+def test_faint_and_saturated_bursts(rate):
+    survey = bl.load_survey(by_hand.random_survey(5, bursts=2, bins=300, detectors=1, rate=rate))
+    assert_matches_literal(survey, bl.load_model())
+
+
+def test_a_burst_that_is_cut_into_pieces():
+    survey = bl.simulate_survey(1, bins=2100, detectors=1, brightness=8)
+    found = bl.reduce(survey).log_miss([0.5, 1]).values[0]
+    expected = literal_log_miss(survey.bursts[0], bl.load_model(), [0.5, 1])
+    np.testing.assert_allclose(found, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize(("x", "terms"), [(series.LIGHT, 6), (series.HEAVY, series.ORDER)])
+def test_the_truncated_series_keeps_its_documented_bound(x, terms):
+    with mp.workdps(60):
+        for p in map(mp.mpf, (1e-9, 0.01, 0.2, 0.5, 0.8, 0.99)):
+            term = lambda t, p=p: mp.log(1 - p + p * mp.exp(-t))  # noqa: E731
+            truncated = sum(c * mp.mpf(x) ** k for k, c in enumerate(mp.taylor(term, 0, terms)))
+            assert abs(truncated / term(x) - 1) < 2e-11
+
+
+def test_the_thread_count_changes_no_bit():
+    survey = bl.simulate_survey(3, bins=2500, detectors=1, brightness=5)
+    one, several = (bl.reduce(survey, threads=threads).log_miss(F) for threads in (1, 5))
+    np.testing.assert_array_equal(one, several)
+
+
+def test_a_users_function_never_holds_all_spectra():
+    survey = bl.simulate_survey(1, bins=3000, detectors=1)
+    model = bl.Model(by_hand.sigmoid)
+    bl.reduce(bl.simulate_survey(1), model)
+    tracemalloc.start()
+    reduced = bl.reduce(survey, model, threads=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * reduced.spectra[0] / 2  # half of one array over the spectra
+    np.testing.assert_allclose(reduced.m, bl.reduce(survey, bl.Sigmoid(7)).m, rtol=1e-12)
+
+
+def test_it_runs_where_no_cache_can_be_written():
+    script = (
+        "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
+        "import pandas, bayesline as bl\n"
+        "from bayesline.likelihood.compiled.sweep import sweep\n"
+        "assert type(sweep._cache).__name__ == 'NullCache'\n"
+        "print(bl.fit(pandas.DataFrame({'burst': ['a'], 'm': [1]})).exact.mean)"
+    )
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, env=os.environ)
+    assert float(run.stdout or "nan") == pytest.approx(1 / 3), run.stderr

@@ -1,0 +1,69 @@
+"""Reduction on a real local Dask cluster, and stopping it."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import bayesline as bl
+from bayesline import parallel
+
+
+def test_a_killed_worker_changes_nothing(monkeypatch):
+    survey = bl.simulate_survey(30, bins=1500, detectors=1)
+    model = bl.load_model().replace(persistence=bl.PowerLaw(0.5))
+    expected, on_cluster = bl.reduce(survey, model).log_miss([0.1, 1]), parallel._on_cluster
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        LocalCluster(host="127.0.0.1", silence_logs=50, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        before = set(client.run(os.getpid).values())
+
+        def kill_midway(*arguments):
+            for done, outcome in enumerate(on_cluster(*arguments)):
+                if done == 1:
+                    os.kill(min(before), signal.SIGKILL)
+                yield outcome
+
+        monkeypatch.setattr(parallel, "_on_cluster", kill_midway)
+        found = bl.reduce(survey, model, cluster=cluster.scheduler_address)
+        assert min(before) not in client.run(os.getpid, on_error="ignore").values()
+    np.testing.assert_array_equal(found.log_miss([0.1, 1]), expected)
+
+
+def test_ctrl_c_cancels_the_work_that_has_not_begun():
+    begun = []
+
+    def task(index):
+        begun.append(index)
+        if index == 2:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        time.sleep(0.02)
+
+    with pytest.raises(KeyboardInterrupt):
+        parallel.map_tasks(task, range(2000), label="test", threads=2)
+    assert len(begun) < 1000
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_long_reduction_shows_a_bar_and_ctrl_c_leaves_no_file(tmp_path):
+    bl.save_survey(bl.simulate_survey(1, bins=150_000, detectors=1), survey := tmp_path / "big.nc")
+    reader, terminal = os.openpty()
+    command = [sys.executable, "-m", "bayesline", "reduce", survey, "--out", tmp_path / "out.nc"]
+    settings = os.environ | {"TERM": "xterm", "BAYESLINE_PROGRESS": "1", "NUMBA_NUM_THREADS": "2"}
+    with subprocess.Popen(command, stderr=terminal, env=settings) as process:
+        os.close(terminal)
+        shown = b""
+        while b"Reducing spectra" not in shown:
+            shown += os.read(reader, 4096)
+        process.send_signal(signal.SIGINT)
+    os.close(reader)
+    assert process.returncode == 130
+    assert list(tmp_path.iterdir()) == [survey]

@@ -181,6 +181,8 @@ def _assemble(
 ) -> IngestedSurvey:
     lines = {burst_key(name): name for name in marked or ()}
     bursts = tuple(Burst(each.name, _by_name(each), burst_key(each.name) in lines) for each in kept)
+    if marked == []:
+        notes.append("The list of detections is empty, so no burst is marked as having a line.")
     present = {burst_key(burst.name) for burst in bursts}
     if lost := [name for key, name in lines.items() if key not in present]:
         notes.append(f"Detections NOT counted, as the survey lacks the burst: {_some(lost, 50)}.")

@@ -77,7 +77,7 @@ def read_names(source: Names, *, detected: bool = False) -> list[str]:
     if isinstance(source, list | tuple | set | frozenset | range | np.ndarray):
         return [str(name).strip() for name in source]
     if isinstance(source, str | os.PathLike):
-        rows = headerless_rows(source, _BURST, separators=",;\t")
+        rows = headerless_rows(source, (*_BURST, "detected"), separators=",;\t")
         if rows is not None and all(len(cells) == 1 for _, cells in rows):
             return [cells[0] for _, cells in rows]
     table = _duration_table(source) or read_table(source, (*_BURST, "detected"))  # type: ignore[arg-type]
@@ -131,7 +131,9 @@ def _intervals(table: Table, names: Sequence[str]) -> list[Interval | None]:
         stop = np.where(stop > 0, np.round(start + stop, 6), np.nan)
     else:
         for name, own, other in zip(names, (start, stop), (stop, start), strict=True):
-            table.refuse(np.isnan(own) & ~np.isnan(other), name, "is empty, and the other end not")
+            table.refuse(
+                np.isnan(own) & ~np.isnan(other), name, "is no time, yet the row has the other end"
+            )
         table.refuse(stop <= start, names[1], f"is not after {names[0]}")
     pairs = zip(start.tolist(), stop.tolist(), strict=True)
     return [None if np.isnan(pair[1]) else pair for pair in pairs]

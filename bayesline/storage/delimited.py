@@ -24,7 +24,7 @@ _TEXT = np.dtypes.StringDType()
 _RISKY = re.compile(r"'*[=+\-@#]")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _BRACKETED = re.compile(r"[\[(].*[\])]")
-_RULE = re.compile(r"[-=+|:\s]*[-=]{3}[-=+|:\s]*")
+_RULE = re.compile(r"[-=+|:\s]*[-=]{2}[-=+|:\s]*|```\w*")
 
 Row = tuple[int, list[str]]
 
@@ -37,15 +37,20 @@ def guard_cell(text: str) -> str:
 def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
     """Write a table atomically as UTF-8 CSV, with every digit of its numbers."""
     frame = frame.rename(columns=lambda name: guard_cell(str(name)))
+    quoting: Any = csv.QUOTE_MINIMAL
     for name in frame.columns:
         if frame[name].dtype.kind not in "fiub":
-            safe = {
-                text: guard_cell(text) for text in frame[name].unique() if isinstance(text, str)
-            }
+            texts = [text for text in frame[name].unique() if isinstance(text, str)]
+            safe = {text: guard_cell(text) for text in texts}
             frame[name] = [safe.get(cell, cell) for cell in frame[name]]
+            # A spreadsheet may start a new cell, and so a formula, after any of these.
+            if any(re.search(r"[;\t\r]", text) for text in texts):
+                quoting = csv.QUOTE_NONNUMERIC
     with replacing(path) as temporary:
         packing: Any = "gzip" if str(path).endswith(".gz") else None
-        frame.to_csv(temporary, index=False, lineterminator="\n", compression=packing)
+        frame.to_csv(
+            temporary, index=False, lineterminator="\n", compression=packing, quoting=quoting
+        )
 
 
 def header_score(cells: Iterable[object], expected: Collection[str]) -> int:

@@ -28,6 +28,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Bytes that the code page lacks are spelt out, so different names stay different.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)
+}
 
 
 def require_size(path: PathLike, size: int) -> None:
@@ -74,12 +78,12 @@ def decode(content: bytes, source: str) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{source}: is not valid {encoding} text ({error.reason})") from None
-        # Bytes that Windows-1252 lacks are spelt out, so different names stay different.
-        text = content.decode("cp1252", "backslashreplace")
+        # Byte by byte, so that one stray byte does not change the names that are valid UTF-8.
+        text = content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
         if "\0" not in text:
             line = content.count(b"\n", 0, error.start) + 1
             warn(
-                f"{source}: line {line} is not UTF-8, so the file was read as Windows-1252. "
+                f"{source}: line {line} has text that is not UTF-8; it was read as Windows-1252. "
                 "Numbers are unaffected; if names look wrong, save it as UTF-8."
             )
     text = text.rstrip("\x1a\0").lstrip("\ufeff")
@@ -90,10 +94,12 @@ def decode(content: bytes, source: str) -> str:
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     """Return the content of a TOML file."""
+    text = decode(read_bytes(path), str(path))
     try:
-        return tomllib.loads(decode(read_bytes(path), str(path)))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+        hint = ". It holds a no-break space; use a plain one" * ("\u00a0" in text)
+        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from None
 
 
 def require_writable(path: PathLike) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
@@ -11,13 +12,16 @@ import numpy as np
 import pandas as pd
 
 from bayesline.arrays import Flags, Floats, Integers
-from bayesline.errors import InputError, printable, suggestion
+from bayesline.errors import InputError, printable, suggestion, warn
 from bayesline.survey.spelling import decimal_mark, plain_number
 from bayesline.survey.units import conversion_factor
 
-_YES = ("1", "yes", "y", "true", "t")
-_NO = ("0", "no", "n", "false", "f")
+_YES = ("yes", "y", "true", "t")
+_NO = ("no", "n", "false", "f")
 _ABSENT = ("", "nan", "null", "none", "na", "n/a", "-", "--")
+_INVISIBLE = str.maketrans(
+    "\u00a0\u2007\u2009\u202f", "    ", "\u00ad\u200b\u200e\u200f\u2060\ufeff"
+)
 _NAME_AND_UNIT = re.compile(r"(.+?)\s*[\[(](.*)[\])]")
 
 
@@ -184,7 +188,20 @@ class Table:
         codes = np.array([position[text] for text in texts], dtype=np.int64)[codes]
         if "" in position and not blank:
             self.fail(int((codes == 0).argmax()), name, "is empty")
+        if name == "burst":
+            self._check_bursts(codes, names)
         return codes, names
+
+    def _check_bursts(self, codes: Integers, names: list[str]) -> None:
+        """Catch what would count as one burst too many: a row of sums, or a second spelling."""
+        spellings: dict[str, str] = {}
+        for code, text in enumerate(names):
+            plain = "".join(text.casefold().split()).lstrip("0")
+            if plain.rstrip(":") in ("total", "totals", "sum"):
+                cause = f"'{text}' looks like a row of sums, not a burst; delete the row"
+                self.fail(int((codes == code).argmax()), "burst", cause)
+            if (other := spellings.setdefault(plain, text)) != text:
+                warn(f"{self.source}: '{other}' and '{text}' are read as two bursts.")
 
     def text(self, name: str, *, blank: bool = False) -> list[str]:
         """Return a column as trimmed text. Empty cells are refused unless `blank`."""
@@ -194,15 +211,25 @@ class Table:
     def flags(self, name: str) -> Flags:
         """Return a column of 0/1, yes/no or true/false."""
         codes, names = self.labels(name)
-        words = [re.sub(r"[.,]0+$", "", text.lower()) for text in names]
-        known = np.array([word in _YES + _NO for word in words])
+        truths = [_truth(text) for text in names]
+        known = np.array([truth is not None for truth in truths], dtype=bool)
         self.refuse(~known[codes], name, "is neither 0 nor 1 (nor yes/no, true/false)")
-        return np.array([word in _YES for word in words])[codes]
+        return np.array(truths, dtype=bool)[codes]
 
 
 def _as_text(value: object) -> str:
     if isinstance(value, bytes):
-        return value.decode("utf-8", "backslashreplace").strip()
+        value = value.decode("utf-8", "backslashreplace")
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return str(value).strip()
+    text = str(value).replace("\r\n", "\n").replace("\r", "\n")  # as in a file that is read
+    if not text.isascii():  # spellings that look the same must name the same burst
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return text.strip()
+
+
+def _truth(text: str) -> bool | None:
+    word = text.lower()
+    if re.fullmatch(r"\+?[01]([.,]0*)?(e[-+]?0+)?", word):
+        return word.lstrip("+")[0] == "1"
+    return True if word in _YES else False if word in _NO else None

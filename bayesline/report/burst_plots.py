@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 
 from bayesline.arrays import Floats, Integers
-from bayesline.display import counted, number
+from bayesline.display import number
 from bayesline.errors import InputError
 from bayesline.hypothesis.model import Model
 from bayesline.likelihood.literal import detector_groups
@@ -20,7 +20,7 @@ from bayesline.likelihood.reduction import reduce_light_curves
 from bayesline.likelihood.spectra import Spectra
 from bayesline.likelihood.weights import Cells
 from bayesline.report import style
-from bayesline.report.survey_plots import SNR_UNIT
+from bayesline.report.survey_plots import SNR_UNIT, plain_log_ticks
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.storage.surveys import SurveyLike, load_survey
 from bayesline.survey.lightcurves import Detector, LightCurves
@@ -104,15 +104,21 @@ def _draw_maps(axes: list[Axes], maps: _Maps, name: str) -> None:
         (maps.p, Normalize(0, 1), "probability of detection, $p$"),
         (np.maximum(maps.gamma, 1e-300), LogNorm(lightest, heaviest), r"weight, $\gamma$"),
     ]
-    meanings = ["SNR of each spectrum", "is a line there seen?", "is a line there?"]
+    meanings = [
+        "SNR of each spectrum",
+        "chance of seeing a line there",
+        "share of lines that are there",
+    ]
     for ax, (values, norm, label), meaning in zip(axes, planes, meanings, strict=True):
         mesh = ax.pcolormesh(
             maps.bounds, maps.bounds, values, norm=norm, cmap="viridis", rasterized=True
         )
         clipped = isinstance(norm, LogNorm) and np.nanmin(maps.gamma) < lightest
-        ax.figure.colorbar(mesh, ax=ax, label=label, extend="min" if clipped else "neither")
+        bar = ax.figure.colorbar(mesh, ax=ax, label=label, extend="min" if clipped else "neither")
+        if isinstance(norm, LogNorm):
+            plain_log_ticks(bar.ax.yaxis, lightest, heaviest)
         _outline(ax, maps.bounds, maps.p >= 0.5)
-        title = "\n".join(filter(None, [name, maps.rebinned or meaning]))
+        title = "\n".join(filter(None, [name, meaning, maps.rebinned]))
         style.annotate(ax, title, "start of the spectrum (s)", "end of the spectrum (s)")
 
 
@@ -148,12 +154,12 @@ def burst(
 
     summary = "$m$ = 0: no detector passes the model's cuts"
     if groups:
-        total = counted(int(reduced.spectra[0]), "spectrum").replace("ums", "a")
+        total = f"{reduced.spectra[0]:,.0f} {'spectra' if reduced.spectra[0] > 1 else 'spectrum'}"
         summary = rf"$m = \Sigma\,p\gamma$ = {number(reduced.m[0], 3)} over {total}"
     label = f"burst {style.marked(name, curves.simulated, 20)}"
-    lines = [label, summary] + [f"drawn in {_MOST_BINS} bins"] * (
-        max(map(len, detectors)) > _MOST_BINS
-    )
+    lines = [label, summary]
+    if max(map(len, detectors)) > _MOST_BINS:
+        lines.append(f"rebinned to {_MOST_BINS} bins")
     axes = axes or style.new_panels(2, 2)
     with style.journal():
         _light_curve(axes[0], detectors)

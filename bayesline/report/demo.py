@@ -48,6 +48,6 @@ def run_demo(
         found[part].results()[kind].save(path)
     parts = [part_for(found[part], BANNERS[part]) for part in found]
     command = shell_command(["bayesline", "demo", "--out", os.fspath(folder)])
-    title = "How often do gamma-ray bursts have spectral lines? A demo in two parts"
+    title = "The bayesline demo, in two parts"
     write_text(page, render(title, parts, "It needs no input and no network.", command))
     return found, [page, *stored.values()]

@@ -103,12 +103,12 @@ class Findings:
             return []
         first, second = (survey_label(result.dataset, f"{s}_") for s in ("first", "second"))
         seen = result.second.detections
-        total = counted(seen + result.first.detections, "detection")
-        if not seen + result.first.detections:
+        if not (total := seen + result.first.detections):
             return [f"Neither {first} nor {second} has a detection, so no count is in conflict."]
         return [
             f"If {first} and {second} see one line frequency, the probability that {second} has "
-            f"no more than {seen} of the {total} is {number(result.probability.exact, 3)}."
+            f"{f'at most {seen}' if seen else 'none'} of the detections ({total:,} in all) is "
+            f"{number(result.probability.exact, 3)}."
         ]
 
 

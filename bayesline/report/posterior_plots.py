@@ -71,6 +71,7 @@ def _draw(ax: Axes, dataset: xr.Dataset, labels: Mapping[str, str], log: bool | 
     else:
         margin = 0.05 * (high - low) or 0.01
         ax.set_xlim(0 if low < 0.3 * high else low - margin, min(1, high + margin))
+        ax.locator_params(axis="x", nbins=5 if high > 0.01 else 4)
     ax.set_ylim(0, top * (1.22 + 0.08 * len(labels)) or 1)  # room for the legend
     ax.legend(title=f"one-sided {percent(level)} upper limits", loc="upper right", alignment="left")
     return f"posterior density (per {'decade of' if log else 'unit'} $f$)"
@@ -136,7 +137,8 @@ def draws(result: Result, *, log: bool | None = None, ax: Axes | None = None) ->
     with style.drawing(ax) as ax:
         y = _draw(ax, dataset, {"exact": "quadrature"}, log)
         along: Any = np.log10 if log else np.asarray
-        edges = np.linspace(*along(ax.get_xlim()), int(np.clip(f.size**0.5 / 1.5, 8, 50)) + 1)
+        low, high = along(ax.get_xlim())
+        edges = np.linspace(low, high, int(np.clip(f.size**0.5 / 1.5, 8, 50)) + 1)
         # Draws beyond the axis count too, so that the bars keep the curve's normalisation.
         heights = np.histogram(along(np.maximum(f, 1e-300)), edges)[0] / f.size / np.diff(edges)
         limit = number(dataset["sampled_upper_limit"].item(), 3)

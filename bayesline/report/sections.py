@@ -97,7 +97,7 @@ def _bursts(found: Findings, ranking: Result) -> Section:
             f"p, the chance of detecting a line that is in that spectrum of {which}.",
             f"γ, the share of lines that belong to that spectrum of {which}. m is the sum of pγ.",
         )
-    paragraphs = [sheet.lead[0] + " SNR is in keV^(−1/2)." * ("max SNR" in grid.headings)]
+    paragraphs = [sheet.lead[0] + " SNR is in 1/√keV." * ("max SNR" in grid.headings)]
     return Section("The most promising bursts", paragraphs, shown, [Table(caption, grid, ranking)])
 
 

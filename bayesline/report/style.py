@@ -11,6 +11,7 @@ import matplotlib as mpl
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from bayesline.errors import InputError, printable
 
@@ -30,7 +31,7 @@ _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "text.usetex": False,
     "text.parse_math": True,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
     "axes.grid": False,

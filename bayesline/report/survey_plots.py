@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatter, MaxNLocator
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from bayesline.arrays import Floats
@@ -24,6 +25,13 @@ from bayesline.storage.results import Result
 from bayesline.storage.surveys import SurveyLike
 
 SNR_UNIT = "(keV$^{-1/2}$)"
+
+
+def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Label a logarithmic axis as 1, 2, 5, 10, or by decades where that would crowd it."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _scanned(survey: SurveyLike | Result, **settings: Any) -> xr.Dataset:
@@ -58,8 +66,7 @@ def _look(index: int) -> dict[str, Any]:
 
 def _finish(ax: Axes, scan: xr.Dataset, detail: str, x: str, y: str) -> None:
     ax.set_xscale("log")
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.4)))
+    plain_log_ticks(ax.xaxis, *ax.get_xlim())
     ax.legend(title=r"$E_\mathrm{low}$ up to", loc="best", alignment="left")
     name = style.marked(scan.attrs["survey"], scan.attrs["simulated"])
     style.annotate(ax, f"{name}\n{counted(scan.sizes['burst'], 'burst')}; {detail}", x, y)
@@ -154,6 +161,7 @@ def detectability(
             p = rule.probability(snr, angle) if used else 0 * snr
             ax.plot(snr, p, label=label, **_look(index))
         ax.set(xlim=(0, end), ylim=(-0.02, 1.02))
+        ax.locator_params(axis="x", nbins=6)
         ax.legend(title="burst angle", loc="lower right", alignment="left")
         title = f"model {style.literal(model.name, 32)}\n{rule.kind} detectability"
         title += ", central values" * bool(model.uncertainty)

@@ -1,3 +1,7 @@
+from . import plot as plot
+from .calibration.candidates import significance as significance
+from .calibration.injection import inject as inject
+from .calibration.sigmoid import calibrate as calibrate
 from .errors import BayeslineWarning as BayeslineWarning
 from .errors import InputError as InputError
 from .hypothesis.detectability import CustomDetectability as CustomDetectability
@@ -9,22 +13,6 @@ from .hypothesis.persistence import Exponential as Exponential
 from .hypothesis.persistence import Persistence as Persistence
 from .hypothesis.persistence import PowerLaw as PowerLaw
 from .hypothesis.persistence import Uniform as Uniform
-from .likelihood.reduced import ReducedSurvey as ReducedSurvey
-from .likelihood.weights import persistence_weights as persistence_weights
-from .simulation import simulate_survey as simulate_survey
-from .storage.models import load_model as load_model
-from .storage.models import save_model as save_model
-from .storage.results import Result as Result
-from .storage.surveys import load_survey as load_survey
-from .storage.surveys import save_survey as save_survey
-from .survey.coarse import BurstTable as BurstTable
-from .survey.coarse import Summary as Summary
-from .survey.lightcurves import LightCurves as LightCurves
-
-__version__: str
-from .calibration.candidates import significance as significance
-from .calibration.injection import inject as inject
-from .calibration.sigmoid import calibrate as calibrate
 from .inference.agreement import consistency as consistency
 from .inference.assumptions import sensitivity as sensitivity
 from .inference.comparison import compare as compare
@@ -39,4 +27,18 @@ from .inference.scans import scan as scan
 from .inference.scans import scan_thresholds as scan_thresholds
 from .instruments.archive import fetch as fetch
 from .instruments.ingestion import ingest as ingest
+from .likelihood.reduced import ReducedSurvey as ReducedSurvey
+from .likelihood.weights import persistence_weights as persistence_weights
 from .loading import load_result as load_result
+from .report.page import write_report as write_report
+from .simulation import simulate_survey as simulate_survey
+from .storage.models import load_model as load_model
+from .storage.models import save_model as save_model
+from .storage.results import Result as Result
+from .storage.surveys import load_survey as load_survey
+from .storage.surveys import save_survey as save_survey
+from .survey.coarse import BurstTable as BurstTable
+from .survey.coarse import Summary as Summary
+from .survey.lightcurves import LightCurves as LightCurves
+
+__version__: str

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
@@ -60,11 +62,29 @@ def map_tasks(
         else:
             pool = ThreadPoolExecutor(count)
             stack.callback(pool.shutdown, cancel_futures=True)
-            stream = pool.map(function, tasks)
+            with _holding_interrupts():
+                stream = pool.map(function, tasks)
         for outcome in stream:
             outcomes.append(outcome)
             advance(1)
     return outcomes
+
+
+@contextmanager
+def _holding_interrupts() -> Iterator[None]:
+    """Put off Ctrl-C to the end of the block: raised amid a pool's locks, it corrupts them."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    held: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if held:
+        handler(*held[0])
 
 
 @contextmanager

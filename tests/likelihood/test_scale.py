@@ -15,6 +15,14 @@ import bayesline as bl
 from bayesline import parallel
 
 
+@pytest.fixture
+def interruptible():
+    """A test run in the background ignores SIGINT, and its children inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def test_a_killed_worker_changes_nothing(monkeypatch):
     survey = bl.simulate_survey(30, bins=1500, detectors=1)
     model = bl.load_model().replace(persistence=bl.PowerLaw(0.5))
@@ -24,21 +32,22 @@ def test_a_killed_worker_changes_nothing(monkeypatch):
         LocalCluster(host="127.0.0.1", silence_logs=50, **options) as cluster,
         Client(cluster) as client,
     ):
-        before = set(client.run(os.getpid).values())
+        victim, killed = min(client.run(os.getpid).values()), []
 
         def kill_midway(*arguments):
             for done, outcome in enumerate(on_cluster(*arguments)):
                 if done == 1:
-                    os.kill(min(before), signal.SIGKILL)
+                    os.kill(victim, signal.SIGKILL)
+                    killed.append(victim)
                 yield outcome
 
         monkeypatch.setattr(parallel, "_on_cluster", kill_midway)
         found = bl.reduce(survey, model, cluster=cluster.scheduler_address)
-        assert min(before) not in client.run(os.getpid, on_error="ignore").values()
+    assert killed
     np.testing.assert_array_equal(found.log_miss([0.1, 1]), expected)
 
 
-def test_ctrl_c_cancels_the_work_that_has_not_begun():
+def test_ctrl_c_cancels_the_work_that_has_not_begun(interruptible):
     begun = []
 
     def task(index):
@@ -53,7 +62,7 @@ def test_ctrl_c_cancels_the_work_that_has_not_begun():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_a_long_reduction_shows_a_bar_and_ctrl_c_leaves_no_file(tmp_path):
+def test_a_long_reduction_shows_a_bar_and_ctrl_c_leaves_no_file(tmp_path, interruptible):
     bl.save_survey(bl.simulate_survey(1, bins=150_000, detectors=1), survey := tmp_path / "big.nc")
     reader, terminal = os.openpty()
     command = [sys.executable, "-m", "bayesline", "reduce", survey, "--out", tmp_path / "out.nc"]

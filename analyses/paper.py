@@ -1,8 +1,8 @@
 """What are the numbers and the five figures of Band et al. 1997?
 
-The numbers and the second and fourth figures need only what the paper prints. Its burst database
-and its candidates were never published, so the first, third and fifth figures are drawn from
-simulated data: they show the method, and do not reproduce the paper's curves.
+The numbers and the second and fourth figures need only what the paper prints. It lists neither its
+bursts nor its candidates, so the first, third and fifth figures are drawn from simulated data:
+they show the method, and do not reproduce the paper's curves.
 
     python analyses/paper.py [--out FOLDER]
 """

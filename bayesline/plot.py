@@ -4,6 +4,7 @@ Each draws on the `ax` that it is given, or else on a new pyplot figure, and ret
 """
 
 from bayesline.report.burst_plots import burst
+from bayesline.report.calibration_plots import plot_calibration as calibration
 from bayesline.report.posterior_plots import consistency, draws, posteriors
 from bayesline.report.significance_plots import candidates, significance_tests
 from bayesline.report.style import journal
@@ -11,6 +12,7 @@ from bayesline.report.survey_plots import detectability, max_snr, thresholds
 
 __all__ = [
     "burst",
+    "calibration",
     "candidates",
     "consistency",
     "detectability",

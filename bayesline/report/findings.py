@@ -68,6 +68,8 @@ class Findings:
     def notes(self) -> list[str]:
         """Return every result's notes and every caution, each once."""
         notes = [note for result in self.results().values() for note in result.notes]
+        # Beside the other results, "these figures" would seem to include the marginalised limit.
+        notes = [n.replace("These figures use ", "The sensitivity table uses ") for n in notes]
         return list(dict.fromkeys(notes + self.cautions))
 
     def answer(self) -> list[str]:

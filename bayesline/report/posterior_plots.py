@@ -46,7 +46,7 @@ def _draw(ax: Axes, dataset: xr.Dataset, labels: Mapping[str, str], log: bool | 
     f, level = dataset["frequency"].values, dataset.attrs["level"]
     names = [name for name in labels if not math.isnan(dataset[f"{name}_upper_limit"].item())]
     log = _spans_decades(dataset, names) if log is None else log
-    top, ends, limits = 0.0, [], []
+    peaks, ends, limits = {}, [], []
     for name, label in labels.items():
         if name not in names:
             ax.plot([], [], label=f"{label}: cannot produce the data", **_CURVES[name])
@@ -63,7 +63,7 @@ def _draw(ax: Axes, dataset: xr.Dataset, labels: Mapping[str, str], log: bool | 
         ax.fill_between(*shaded, color=colour, alpha=0.1, linewidth=0)
         # Some priors make the density infinite at an end, which must not set the scale.
         bulk = np.interp(_quantiles(dataset, name, [0.1, 0.3, 0.5, 0.7, 0.9]), f, height).max()
-        top = max(top, min(height.max(), 2 * bulk))
+        peaks[name] = min(height.max(), 2 * bulk)
         ends += list(_quantiles(dataset, name, [0.005, 0.995]))
     low, high = min(ends), max(*ends, *limits)
     if log:
@@ -72,6 +72,8 @@ def _draw(ax: Axes, dataset: xr.Dataset, labels: Mapping[str, str], log: bool | 
         margin = 0.05 * (high - low) or 0.01
         ax.set_xlim(0 if low < 0.3 * high else low - margin, min(1, high + margin))
         ax.locator_params(axis="x", nbins=5 if high > 0.01 else 4)
+    # With many detections the linear posterior is a spike, which would flatten the exact one.
+    top = min(max(peaks.values()), 4 * peaks.get("exact", math.inf))
     ax.set_ylim(0, top * (1.22 + 0.08 * len(labels)) or 1)  # room for the legend
     ax.legend(title=f"one-sided {percent(level)} upper limits", loc="upper right", alignment="left")
     return f"posterior density (per {'decade of' if log else 'unit'} $f$)"
@@ -84,7 +86,9 @@ def _size(dataset: xr.Dataset, prefix: str = "") -> str:
 
 def _finish(ax: Axes, dataset: xr.Dataset, heading: str, y: str) -> None:
     prior = style.literal(dataset.attrs["prior"], 24)
-    style.annotate(ax, f"{heading}; prior {prior}", "fraction of bursts with a line, $f$", y)
+    fits = len(heading.splitlines()[-1] + prior) <= 44
+    title = ("; " if fits else "\n").join([heading, f"prior {prior}"])
+    style.annotate(ax, title, "fraction of bursts with a line, $f$", y)
 
 
 def _heading(dataset: xr.Dataset) -> str:

@@ -44,7 +44,7 @@ def _consistency(result: Result) -> Section:
     paragraphs = [
         f"The first survey is {survey_line(result.dataset, 'first_')}. The second, which has no "
         f"more detections for its M, is {survey_line(result.dataset, 'second_')}.",
-        f"For {pair}: " + " ".join(sheet.lead[2:]).replace("the limit", "the joint limit"),
+        " ".join(sheet.lead[2:]).replace("the limit", "the joint limit"),
         sheet.notes[0],
     ]
     shown = pictures(
@@ -125,7 +125,7 @@ def _assumptions(found: Findings) -> Section:
         for attrs, prefix in inputs
         if f"{prefix}survey" in attrs
     ]
-    paragraphs = [f"For {found.label}{central}: {sheet.lead[0]}"]
+    paragraphs = [f"For {found.label}{central}, {sheet.lead[0][0].lower()}{sheet.lead[0][1:]}"]
     tables = [Table(caption, grid, found.sensitivity)]
     return Section("Assumptions", paragraphs, shown, tables, notes)
 

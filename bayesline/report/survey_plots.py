@@ -68,6 +68,8 @@ def _finish(ax: Axes, scan: xr.Dataset, detail: str, x: str, y: str) -> None:
     ax.set_xscale("log")
     plain_log_ticks(ax.xaxis, *ax.get_xlim())
     ax.legend(title=r"$E_\mathrm{low}$ up to", loc="best", alignment="left")
+    if scan["max_snr"].isnull().all():
+        ax.text(0.5, 0.5, "no detector passes the cuts", ha="center", transform=ax.transAxes)
     name = style.marked(scan.attrs["survey"], scan.attrs["simulated"])
     style.annotate(ax, f"{name}\n{counted(scan.sizes['burst'], 'burst')}; {detail}", x, y)
 

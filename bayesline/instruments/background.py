@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesline.arrays import Floats
 from bayesline.errors import InputError
-from bayesline.instruments.curve import Curve, Interval, merged
+from bayesline.instruments.curve import RESOLVED, Curve, Interval, merged
 
 _REACH = 600.0  # s; quiet time that begins further off says little about the burst's
 _CELLS = 25  # to a side
@@ -103,16 +103,9 @@ def fit_to(before: Curve, between: Curve, after: Curve, burst: Interval) -> Back
 
     Outliers are judged within each stretch, so that a long one cannot outvote a short one.
     """
-    stretches = [
-        part.coarsened(_cell_width(part)) if len(part) else part
-        for part in (before, between, after)
-    ]
-    rates = np.concatenate([part.counts / part.width for part in stretches])
-    if not len(rates):
+    if not len(before) + len(between) + len(after):
         raise InputError("has no quiet time outside the burst to fit a background to")
-    # Detectors that are switching on or off give a trickle.
-    usual = np.quantile(rates, 0.75)
-    live = [part[(part.counts + 3) / part.width >= usual / 20] for part in stretches]
+    live = live_cells([before, between, after])
     clean = [_without_outliers(part) for part in live]
     columns = zip(*((part.start, part.stop, part.counts) for part in clean), strict=True)
     quiet = Curve(*map(np.concatenate, columns))
@@ -127,6 +120,14 @@ def fit_to(before: Curve, between: Curve, after: Curve, burst: Interval) -> Back
     scatter = np.sqrt(max(excess, 0) * (1 / max(quiet.counts.mean(), 1) + _FLOOR**2))
     step = _step(clean[0], clean[2]) if both_sides else 0.0
     return Background(best, quiet, live[0], live[2], float(scatter), step)
+
+
+def live_cells(stretches: Sequence[Curve]) -> list[Curve]:
+    """Sum each stretch into cells, without the trickle of a detector that is switching off."""
+    cells = [part.coarsened(_cell_width(part)) if len(part) else part for part in stretches]
+    rates = np.concatenate([part.counts / part.width for part in cells])
+    usual = np.quantile(rates, 0.75) if len(rates) else 0.0
+    return [part[(part.counts + 3) / part.width >= usual / 20] for part in cells]
 
 
 def _cell_width(part: Curve) -> float:
@@ -175,11 +176,17 @@ def _polynomial(cells: Curve, terms: int) -> Polynomial:
     return Polynomial(centre, scale, coefficients, covariance * inflation, chi2)
 
 
+def _has_slope(side: Curve) -> bool:
+    return len(side) > 3 or (len(side) > 1 and bool(side.width.max() > RESOLVED))
+
+
 def _step(before: Curve, after: Curve) -> float:
     """Extend each side's line across the burst. A smooth drift makes them cross; a step doesn't."""
-    lines = [_polynomial(side, 2 if len(side) > 3 else 1) for side in (before, after)]
+    lines = [_polynomial(side, 1 + _has_slope(side)) for side in (before, after)]
     jumps = []
-    for time in (before.stop[-1], after.start[0]):
+    # A side without a slope tells its level only at its own middle.
+    ends = ((before, before.stop[-1]), (after, after.start[0]))
+    for time in (edge if _has_slope(side) else side.middle.mean() for side, edge in ends):
         (early, early_error), (late, late_error) = (line.mean((time, time)) for line in lines)
         significant = abs(late - early) > 3 * np.hypot(early_error, late_error)
         jumps.append((late - early) * significant)

@@ -9,7 +9,7 @@ import numpy as np
 from bayesline.errors import InputError
 from bayesline.instruments import flags, responses
 from bayesline.instruments.background import Background, fit_around, fit_to, guarded
-from bayesline.instruments.curve import Curve, Interval, band_curve, estimate_e_low
+from bayesline.instruments.curve import Curve, Interval, band_curve, estimate_e_low, merged
 from bayesline.instruments.fitsfile import FitsFile
 from bayesline.instruments.inventory import DetectorFiles, LeftOut, Source
 from bayesline.instruments.names import detector_key
@@ -65,7 +65,13 @@ def ingest_burst(task: BurstTask) -> BurstOutcome:
     seen = [each for files in task.files if (each := _observe(files, task, outcome.left_out))]
     if not seen:
         return outcome
-    emission = find_emission([each.search for each in seen])
+    try:
+        emission = find_emission([each.search for each in seen])
+    except Exception as error:  # one burst's odd data must not lose a long run
+        reason = f"the search for its burst failed ({type(error).__name__}: {error})"
+        for observation in seen:
+            outcome.left_out += left_with_responses(observation.sources, reason)
+        return outcome
     zero = origin(seen[0].curve)
     window = task.given.window or emission.window or (zero, zero + _WEAK_WINDOW)
     shared = flags.emission_flags(emission, window, given=task.given.window is not None)
@@ -73,8 +79,12 @@ def ingest_burst(task: BurstTask) -> BurstOutcome:
         source = observation.sources[0]
         try:
             with causes(source.path):
+                _bins_in(observation.curve, window)
                 background = _background(observation.curve, window, emission, task.given)
-                detector = _detector(observation, window, background, shared, task.band)
+                raised = shared | flags.background_flags(
+                    observation.curve, background, window, emission.episodes
+                )
+                detector = _detector(observation, window, background, raised, task.band)
         except InputError as error:
             outcome.left_out += left_with_responses(observation.sources, str(error))
             continue
@@ -193,18 +203,21 @@ def _background(
     # The emission is kept out even where a given window is only a part of it.
     excluded = guarded(curve, [window, *emission.episodes])
     span = float(np.clip(2 * (window[1] - window[0]), *_SPAN))
+    # An episode beyond a full span of quiet time must not stretch the fit out to itself.
+    low, high = next(g for g in merged(excluded, within=span) if g[0] < window[1] <= g[1])
+    near = [each for each in excluded if low <= each[0] < high]
+    far = [each for each in excluded if each not in near]
     try:
-        return fit_around(curve, excluded, span)
+        return fit_around(curve[~curve.overlapping(far)], near, span)
     except InputError:
         return fit_around(curve, [window], span)
 
 
 def _detector(
-    seen: _Observation, window: Interval, background: Background, shared: set[str], band: Interval
+    seen: _Observation, window: Interval, background: Background, found: set[str], band: Interval
 ) -> Detector:
     inside, identity = _bins_in(seen.curve, window), seen.sources[0].identity
-    raised = shared | seen.flags | flags.coverage_flags(seen.curve, window)
-    raised |= flags.background_flags(seen.curve, background, window)
+    raised = found | seen.flags | flags.coverage_flags(seen.curve, window)
     record = {
         "instrument": identity.instrument,
         "flags": " ".join(name for name in flags.FLAGS if name in raised),

@@ -88,7 +88,7 @@ class Downloader:
                 return attempt()
             except (_Passing, httpx.TransportError) as error:
                 if tries > self.retries:
-                    silent = isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
+                    silent = isinstance(error, httpx.ConnectError | httpx.TimeoutException)
                     cause = "timed out" if isinstance(error, httpx.TimeoutException) else error
                     count = "1 try" if tries == 1 else f"{tries} tries"
                     raise (Unreachable if silent else Failure)(f"{cause} ({count})") from None

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import bdtr, pdtr
 
-from bayesline.instruments.background import Background
+from bayesline.instruments.background import Background, guarded, live_cells
 from bayesline.instruments.curve import Curve, Interval
 from bayesline.instruments.episodes import Scan
 from bayesline.instruments.window import Emission
@@ -21,7 +22,7 @@ FLAGS = {
     "gap": "over 5% of the window has no data",
     "background_high": "the counts lie well below the background, in or near the window",
     "background_low": "the counts stay well above the background in the quiet time",
-    "background_uncertain": "the background has one side only, a step, or an error over 5%",
+    "background_uncertain": "the background lacks a quiet side, or has a step or an error over 5%",
     "e_low_estimated": "E_low was estimated from the count spectrum; give it with --e-low",
     "band_below_e_low": "the band reaches below the lowest usable energy",
 }
@@ -35,7 +36,9 @@ def emission_flags(emission: Emission, window: Interval, given: bool) -> set[str
     episodes = emission.episodes
     if given:
         missed = episodes and all(b <= window[0] or a >= window[1] for a, b in episodes)
-        return {"window_misses_burst"} if missed else set()
+        # What follows a burst that outlasts its resolved data may not be quiet.
+        raised = {"window_misses_burst": bool(missed), "background_uncertain": emission.outlasts}
+        return {name for name, holds in raised.items() if holds}
     lulls = [
         later[0] - earlier[1]
         for earlier, later in pairwise(episodes)
@@ -64,8 +67,10 @@ def coverage_flags(curve: Curve, window: Interval) -> set[str]:
     return {name for name, holds in raised.items() if holds}
 
 
-def background_flags(curve: Curve, background: Background, window: Interval) -> set[str]:
-    """Return the flags for a background that does not suit the counts."""
+def background_flags(
+    curve: Curve, background: Background, window: Interval, episodes: Sequence[Interval] = ()
+) -> set[str]:
+    """Return the flags for a background that does not suit the counts outside the `episodes`."""
     inside = curve[curve.overlapping([window])]
     sides = [side for side in (background.before, background.after) if len(side)]
     # A burst only adds counts, so a deficit anywhere up to the quiet time is the background's.
@@ -73,7 +78,12 @@ def background_flags(curve: Curve, background: Background, window: Interval) -> 
     high = background.after.start[0] if len(background.after) else window[1]
     near = curve[curve.overlapping([(low, high), window])].coarsened(0.256)
     deficit = _scan(near, background).strongest(0, len(near), sign=-1)[0]
-    offsets = [0.0, *(_offset(side, background) for side in sides)]
+    # Quiet time that a user chose may leave out the very stretches that contradict the fit.
+    reach = min([low, *(s.start[0] for s in sides)]), max([high, *(s.stop[-1] for s in sides)])
+    calm = curve[curve.overlapping([reach])]
+    calm = calm[~calm.overlapping(guarded(curve, [window, *episodes]))]
+    around = live_cells([calm[calm.middle < window[0]], calm[calm.middle > window[1]]])
+    offsets = [0.0, *(_offset(side, background) for side in around if len(side))]
     rate, error = background.fit.mean(window)
     raised = {
         "background_high": max(deficit, -min(offsets)) > _SIGMA

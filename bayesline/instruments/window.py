@@ -137,7 +137,7 @@ def _search(curve: Curve) -> Emission:
             return Emission()
         excluded = guarded(curve, episodes)
     # A tail holds counts beyond the point at which it stops being significant.
-    tailed = [(start, stop + min((stop - start) / 3, 30)) for start, stop in episodes]
+    tailed = [(start, stop + min((stop - start) / 3, 80)) for start, stop in episodes]
     emitting = searched[searched.overlapping(tailed)]
     window = _ninety_percent(emitting, background)
     return Emission(tuple(episodes), window, _outlasts(curve, episodes))

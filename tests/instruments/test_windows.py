@@ -27,6 +27,7 @@ def integral(rate, start, stop):
 
 
 def observe(rate, seed=0, edges=EDGES):
+    edges = edges.astype(float)
     counts = np.random.default_rng(seed).poisson(integral(rate, edges[:-1], edges[1:]))
     return Curve(edges[:-1], edges[1:], counts.astype(float))
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import codecs
 import gzip
 import os
+import re
 import secrets
 import shutil
 import tomllib
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -88,18 +89,25 @@ def decode(content: bytes, source: str) -> str:
             )
     text = text.rstrip("\x1a\0").lstrip("\ufeff")
     if "\0" in text:
-        raise InputError(f"{source}: is a binary file of a kind that bayesline does not read here")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{source}: line {line} holds a NUL byte, so this is damaged text, or a binary file "
+            "of a kind that bayesline does not read here"
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     """Return the content of a TOML file."""
     text = decode(read_bytes(path), str(path))
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text)
+    # Text that was copied from a page brings its code fence and its wide or no-break spaces.
+    text = re.sub(r"(?m)^```\w*$", "", re.sub(r"[^\S\n]", " ", text))
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        hint = ". It holds a no-break space; use a plain one" * ("\u00a0" in text)
-        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from None
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
 
 
 def require_writable(path: PathLike) -> None:

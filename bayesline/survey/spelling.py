@@ -17,10 +17,13 @@ _GROUPED = {
 }
 _SPACED = re.compile(r"[-+]?\d{1,3}([ \u00a0\u2009\u202f'’]\d{3})+([.,]\d*)?")
 
+# The minus sign and the full-width forms. NFKC would also turn 10² into 102.
+_ASCII = {ord("−"): ord("-")} | {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
 
 def _tidy(cell: object) -> str:
     text = cell.decode("latin-1") if isinstance(cell, bytes) else str(cell)
-    text = text.strip().replace("−", "-")
+    text = text.strip().translate(_ASCII)
     text = re.sub(r"(?<=\d)[dD](?=[-+]?\d+$)", "e", text)
     return re.sub(r"[ \u00a0\u2009\u202f'’]", "", text) if _SPACED.fullmatch(text) else text
 

@@ -76,6 +76,7 @@ FORMS = {
     "true and false": text(rows=with_column(9, ["FALSE", "false", "True"])),
     "flags as floats": text(rows=with_column(9, ["0.0", "0.00E+00", "1.000000e+00"])),
     "minus sign and Fortran": text(rows=with_column(2, ["−0.5", "1.024D+00", "0"])),
+    "full-width digits": text(rows=with_column(2, ["－０．５", "１．０２４", "０"])),
     "milliseconds": text(
         header=[*HEADER[:2], "t_start [ms]", *HEADER[3:]], rows=with_column(2, [-500, 1024, 0])
     ),
@@ -190,6 +191,8 @@ REFUSALS = {
     "has a header but no rows": "burst,m\n",
     "is empty": "",
     "binary file": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR",
+    "line 3 holds a NUL byte": "burst,m\na,0.5\nb\0,0.5\n",
+    "'10²' is not a number": "burst,m\na,10²\n",
     "old or encrypted Excel": b"\xd0\xcf\x11\xe0\xa1\xb1",
     "gzip file is truncated": gzip.compress(text().encode())[:-12],
     "each hold such a table": workbook([HEADER, *ROWS], [HEADER, *ROWS]),
@@ -211,4 +214,9 @@ def test_two_spellings_of_a_burst_are_pointed_out(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_summary_from_notepad(tmp_path, encoding):
     summary = load(tmp_path, "M = 5.4\r\ndetections = 1\r\n".encode(encoding), "summary.toml")
+    assert (summary.M, summary.detections) == (5.4, 1)
+
+
+def test_a_summary_copied_from_a_page(tmp_path):
+    summary = load(tmp_path, "```toml\nM\u00a0= 5.4\ndetections =\u20091\n```\n", "summary.toml")
     assert (summary.M, summary.detections) == (5.4, 1)

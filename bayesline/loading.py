@@ -20,6 +20,9 @@ KINDS = {
     "scan": ("inference.scans", "Scan"),
     "sensitivity": ("inference.assumptions", "Sensitivity"),
     "forecast": ("inference.forecasting", "Forecast"),
+    "significance": ("calibration.candidates", "Significance"),
+    "injections": ("calibration.trials", "Injections"),
+    "calibration": ("calibration.sigmoid", "Calibration"),
 }
 
 

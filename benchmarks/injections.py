@@ -89,7 +89,7 @@ def measure(data: Path, quick: bool) -> list[tuple[str, str, float, str]]:
         f"a loop of scipy.optimize.minimize (Δχ² within {SAME} in {agree.sum()} spectra, and in "
         f"{confirmed.sum()} once SciPy is restarted at our minimum)"
     )
-    return [(f"Fitting {size} injected GBM spectra", baseline, ratio, "at least 10× faster")]
+    return [(f"Fitting {size} injected GBM spectra", baseline, ratio, "≥ 10×")]
 
 
 if __name__ == "__main__":

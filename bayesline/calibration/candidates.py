@@ -45,18 +45,18 @@ class Significance(Result):
 
     kind = "significance"
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_dataframe(self) -> pd.DataFrame:
         """Return a table with one row for each candidate."""
         return self.dataset.to_dataframe().reset_index()
 
     def _figures(self) -> Mapping[str, Any]:
-        records = self.to_frame().to_dict("records")
+        records = self.to_dataframe().to_dict("records")
         if self.attrs["single"]:
             return {str(key): value for key, value in records[0].items() if key != "candidate"}
         return {"candidates": records}
 
     def _sheet(self) -> Sheet:
-        rows = self.to_frame().to_dict("records")
+        rows = self.to_dataframe().to_dict("records")
         tests = {key: name for key, name in _TESTS.items() if key in self.dataset}
         ends = ["", "_corrected"] if "mlrt_corrected" in self.dataset else [""]
 

@@ -25,7 +25,7 @@ class Injections(Result):
 
     kind = "injections"
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_dataframe(self) -> pd.DataFrame:
         """Return the table that the command writes: ``snr, angle, detected`` and more."""
         return self.dataset.to_dataframe().reset_index(drop=True)
 
@@ -63,7 +63,7 @@ class Injections(Result):
         }
 
     def _sheet(self) -> Sheet:
-        figures, frame = self._figures(), self.to_frame()
+        figures, frame = self._figures(), self.to_dataframe()
         lined = bool(frame["injected"][0])
         lead = [
             f"{figures['detections']:,} of {figures['trials']:,} simulated spectra passed "

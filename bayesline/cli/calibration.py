@@ -221,7 +221,7 @@ def _deliver_table(result: Any, as_json: bool, out: str | None) -> None:
         deliver(result, as_json, out)
         return
     try:
-        write_csv(result.to_frame().assign(format_version=FORMAT_VERSION), out)
+        write_csv(result.to_dataframe().assign(format_version=FORMAT_VERSION), out)
         tell(f"Wrote {out}")
     finally:
         deliver(result, as_json)

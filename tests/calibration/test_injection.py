@@ -22,7 +22,7 @@ def run(write_response):
 
 def test_the_seed_alone_decides_the_table(run, write_response):
     paths = [write_response("a.rsp"), write_response("b.rsp", angles=(50.0,))]
-    one, three = (run(responses=paths, threads=count).to_frame() for count in (1, 3))
+    one, three = (run(responses=paths, threads=count).to_dataframe() for count in (1, 3))
     pd.testing.assert_frame_equal(one, three, check_exact=True)
     assert list(one.columns[:3]) == ["snr", "angle", "detected"]
     assert one.groupby("angle").size().to_dict() == {20: 250, 50: 250}
@@ -31,7 +31,7 @@ def test_the_seed_alone_decides_the_table(run, write_response):
 
 
 def test_the_default_range_spans_the_curve(run):
-    table = run(trials=400).to_frame().sort_values("expected_snr")
+    table = run(trials=400).to_dataframe().sort_values("expected_snr")
     np.testing.assert_array_equal(table["detected"], table["delta_chi2"] > stats.chi2.isf(1e-4, 3))
     assert table["detected"][:60].mean() < 0.1
     assert table["detected"][-60:].mean() > 0.95
@@ -49,7 +49,7 @@ def test_failed_fits_are_counted_and_detect_nothing(run, monkeypatch):
     monkeypatch.setattr("bayesline.calibration.experiment.MAX_STEPS", 2)
     with pytest.warns(bl.BayeslineWarning, match="did not converge"):
         result = run(snr=(5, 6))
-    table = result.to_frame()
+    table = result.to_dataframe()
     assert result.failed == table["failed"].sum() > 200
     assert len(table) == 250
     assert not table["detected"][table["failed"] == 1].any()
@@ -64,7 +64,7 @@ def test_false_positives_and_their_use(run, tmp_path):
     assert low < stats.chi2.isf(0.1, 1) < high < stats.chi2.isf(0.05, 1)
     assert "measured α" in repr(null)
     null.save(tmp_path / "null.nc")
-    for source in (null, tmp_path / "null.nc", null.to_frame()):
+    for source in (null, tmp_path / "null.nc", null.to_dataframe()):
         tested = bl.significance(
             chi2_continuum=[41, 140], line_parameters=1, null=source, **CANDIDATE
         )

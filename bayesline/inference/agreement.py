@@ -11,41 +11,29 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import bdtr, logsumexp
 
-from bayesline.arrays import Floats
 from bayesline.display import Grid, Sheet, counted, number
 from bayesline.errors import require_number
 from bayesline.hypothesis.priors import Prior, load_prior
 from bayesline.inference import headline
 from bayesline.inference.marginal import (
-    Marginal,
-    evidence_by_parameters,
     marginalise,
     uncertainty_figures,
     widening,
 )
 from bayesline.inference.posterior import (
     curves,
-    exact_posterior,
-    over_prior,
     require_level,
     summarise,
     summary_rows,
-    within_reach,
 )
 from bayesline.inference.preparation import Prepared
-from bayesline.inference.quadrature import Density
-from bayesline.likelihood.reduced import Likelihood, PerfectBursts, ReducedSurvey
+from bayesline.inference.rivals import RIVALS, rival_evidences
+from bayesline.inference.splits import exact_probability, linear_probability
+from bayesline.likelihood.reduced import Likelihood, ReducedSurvey
 from bayesline.storage.models import ModelLike
 from bayesline.storage.results import Result, labelled
 from bayesline.storage.surveys import SurveyLike
-
-RIVALS = {
-    "separate": "each survey has its own f",
-    "blind": "the second cannot see lines",
-    "no_lines": "no burst has a line",
-}
 
 
 class Consistency(Result):
@@ -103,81 +91,6 @@ def _exponential(log_value: float) -> str:
     return number(math.exp(log_value))
 
 
-def _log_splits(pair: Sequence[Likelihood], rate: Floats) -> Floats:
-    """Return ln P(the second has no more than it has, and the total is n) and ln P(total is n)."""
-    first, second = pair
-    total = first.detections + second.detections
-    terms = first._log_counts(rate, total)[:, ::-1] + second._log_counts(rate, total)
-    return np.array(
-        [logsumexp(terms[:, : second.detections + 1], axis=1), logsumexp(terms, axis=1)]
-    )
-
-
-def _exact_probability(surveys: Sequence[Prepared], prior: Prior, joint: Marginal) -> float:
-    first, second = (survey.likelihood for survey in surveys)
-    if not first.detections:
-        return 1.0
-    if isinstance(first, PerfectBursts) and isinstance(second, PerfectBursts):
-        total = first.detections + second.detections  # f cancels, and with it the prior
-        ways = first.log_ways(total)[::-1] + second.log_ways(total)
-        return math.exp(logsumexp(ways[: second.detections + 1]) - logsumexp(ways))
-
-    def log_integral(which: int) -> float:
-        if (ensemble := joint.ensemble) is not None:
-            from bayesline.inference.ensemble import RATES
-
-            surface = ensemble.surface(lambda z: _log_splits(ensemble.at(z), RATES)[which])
-            return over_prior(surface.log_marginal, prior).log_total
-
-        def log_chance(rate: Floats) -> Floats:
-            return np.asarray(_log_splits([survey.likelihood for survey in surveys], rate)[which])
-
-        return within_reach(lambda: over_prior(log_chance, prior), surveys).log_total
-
-    return min(1.0, math.exp(log_integral(0) - log_integral(1)))
-
-
-def _linear_probability(first: Likelihood, second: Likelihood) -> float:
-    if not first.detections:
-        return 1.0
-    if not first.M + second.M:
-        return math.nan
-    total = first.detections + second.detections
-    return float(bdtr(second.detections, total, second.M / (first.M + second.M)))
-
-
-def _rivals(
-    surveys: Sequence[Prepared], prior: Prior, joint: Marginal
-) -> tuple[list[Density], dict[str, float]]:
-    """Return each survey's own posterior, and ln of each rival's evidence."""
-    own: list[Any]
-    dark: list[Any]
-    zero, log_prior = np.zeros(1), np.zeros(1)
-    at_zero = [survey.likelihood._log_likelihood(zero)[0] for survey in surveys]
-    if (ensemble := joint.ensemble) is None:
-        densities = [exact_posterior([survey], prior) for survey in surveys]
-        own, dark = [density.log_total for density in densities], at_zero
-    else:  # the parameters are shared, so each rival's product is taken before their integral
-        from bayesline.inference.surface import Surface
-
-        densities, own, dark = [], [], []
-        tables = np.split(ensemble.tabulate(lambda z: ensemble.log_likelihoods(z).ravel()), 2)
-        at_zeros = np.nan_to_num(
-            ensemble.tabulate(
-                lambda z: np.ravel([e._log_likelihood(zero) for e in ensemble.at(z)])
-            ),
-            neginf=-1e6,
-        )
-        for i, central in enumerate(at_zero):
-            surface = Surface(ensemble.axes, tables[i], ensemble.smooth)
-            densities.append(over_prior(surface.log_marginal, prior))
-            own.append(evidence_by_parameters(surface, densities[-1], prior))
-            dark.append(surface.spread(at_zeros)[i] if np.isfinite(central) else central)
-            log_prior = surface.log_prior
-    products = {"separate": own[0] + own[1], "blind": own[0] + dark[1], "no_lines": sum(dark)}
-    return densities, {name: float(logsumexp(logs + log_prior)) for name, logs in products.items()}
-
-
 def _check_independent(first: Prepared, second: Prepared) -> None:
     a, b = first.likelihood, second.likelihood
     if not (isinstance(a, ReducedSurvey) and isinstance(b, ReducedSurvey)):
@@ -229,10 +142,10 @@ def judge(
     """Return `consistency` for two prepared surveys."""
     _check_independent(*surveys)
     joint = marginalise(surveys, prior)
-    own, evidences = _rivals(surveys, prior, joint)
+    own, evidences = rival_evidences(surveys, prior, joint)
     meaning = "probability that the second survey has no more detections, given the total"
-    exact = _exact_probability(surveys, prior, joint)
-    linear = _linear_probability(surveys[0].likelihood, surveys[1].likelihood)
+    exact = exact_probability(surveys, prior, joint)
+    linear = linear_probability(surveys[0].likelihood, surveys[1].likelihood)
     variables = {
         "probability_exact": labelled(exact, f"{meaning} (exact)"),
         "probability_linear": labelled(linear, f"{meaning} (linear)"),

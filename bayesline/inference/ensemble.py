@@ -19,7 +19,7 @@ from bayesline.inference.preparation import Prepared
 from bayesline.inference.surface import LOG_RATES, Surface, cardinal, floored, rate_weights
 from bayesline.likelihood.literal import detector_groups
 from bayesline.likelihood.reduced import Likelihood, ReducedSurvey
-from bayesline.likelihood.reduction import reduce_light_curves
+from bayesline.likelihood.reduction import Reducer
 from bayesline.progress import progress
 from bayesline.survey.lightcurves import LightCurves
 
@@ -50,7 +50,7 @@ class Ensemble:
             )
         self.model: Model = models[0]
         self.surveys, self.smooth = surveys, not isinstance(self.model.detectability, Step)
-        self._fixed = [_with_chosen_detectors(survey) for survey in surveys]
+        self._reducers = [_with_chosen_detectors(survey) for survey in surveys]
         self._reduced: dict[Point, list[Likelihood]] = {}
         self._tables: dict[Point, Floats] = {}
         self._fine = np.exp(np.linspace(LOG_RATES[0], LOG_RATES[-1], 1700))
@@ -67,10 +67,8 @@ class Ensemble:
         if z not in self._reduced:
             model = self.model.at(np.array(z))
             self._reduced[z] = [
-                reduce_light_curves(fixed, model, origin=survey.origin, **survey.workers)
-                if fixed is not None
-                else survey.likelihood
-                for survey, fixed in zip(self.surveys, self._fixed, strict=True)
+                reducer(model, survey.origin, **survey.workers) if reducer else survey.likelihood
+                for survey, reducer in zip(self.surveys, self._reducers, strict=True)
             ]
         return self._reduced[z]
 
@@ -128,8 +126,8 @@ class Ensemble:
             nodes = np.union1d(nodes, new[: most - len(nodes)])
 
 
-def _with_chosen_detectors(survey: Prepared) -> LightCurves | None:
-    """Return an uncertain survey with only the detectors chosen at the central values."""
+def _with_chosen_detectors(survey: Prepared) -> Reducer | None:
+    """Return what reduces an uncertain survey with the detectors chosen at the central values."""
     curves, central, model = survey.survey, survey.likelihood, survey.model
     if not survey.uncertain:
         return None
@@ -138,4 +136,6 @@ def _with_chosen_detectors(survey: Prepared) -> LightCurves | None:
     for burst, chosen in zip(curves.bursts, central.detector, strict=True):
         groups = {"+".join(d.name for d in group): group for group in detector_groups(burst, model)}
         bursts.append(dataclasses.replace(burst, detectors=groups.get(chosen, ())))
-    return dataclasses.replace(curves, bursts=tuple(bursts))
+    # Layouts kept here would only be shipped to a cluster with every task.
+    local = survey.workers["cluster"] is None
+    return Reducer(dataclasses.replace(curves, bursts=tuple(bursts)), model, repeated=local)

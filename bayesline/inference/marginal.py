@@ -14,7 +14,7 @@ from scipy.special import expit, logsumexp
 from bayesline.arrays import Floats
 from bayesline.display import number, percent
 from bayesline.hypothesis.priors import Prior
-from bayesline.inference.posterior import exact_posterior, logit_at, over_prior, rate_at
+from bayesline.inference.posterior import exact_posterior, logit_at, rate_at
 from bayesline.inference.preparation import Prepared
 from bayesline.inference.quadrature import Density
 from bayesline.likelihood.series import REACH
@@ -61,7 +61,7 @@ def marginalise(surveys: Sequence[Prepared], prior: Prior) -> Marginal:
 
     ensemble = Ensemble(surveys, prior)
     surface = ensemble.surface(lambda z: ensemble.log_likelihoods(z).sum(axis=0))
-    density = over_prior(surface.log_marginal, prior)
+    density = surface.posterior(prior)
     density.error += _grid_error(ensemble, surface, density, prior)
     speaker = next(survey for survey in surveys if survey.uncertain)
     for sentence in ensemble.model.clipped():

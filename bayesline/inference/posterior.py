@@ -15,7 +15,7 @@ from bayesline.display import number, percent
 from bayesline.errors import require_number
 from bayesline.hypothesis.priors import Prior
 from bayesline.inference.preparation import Prepared
-from bayesline.inference.quadrature import Density, LogFunction
+from bayesline.inference.quadrature import TOLERANCE, Density, LogFunction
 from bayesline.likelihood.linear import LinearLikelihood
 from bayesline.storage.results import labelled
 
@@ -39,10 +39,13 @@ def logit_at(rate: float) -> float:
     return rate + math.log(-math.expm1(-rate))
 
 
-def over_prior(log_likelihood: LogFunction, prior: Prior) -> Density:
+def over_prior(log_likelihood: LogFunction, prior: Prior, tolerance: float = TOLERANCE) -> Density:
     """Return the posterior for a log likelihood given in λ."""
     return Density(
-        lambda u: prior.log_density(u) + log_likelihood(rate_at(u)), log_expit, prior.lowest_logit
+        lambda u: prior.log_density(u) + log_likelihood(rate_at(u)),
+        log_expit,
+        prior.lowest_logit,
+        tolerance=tolerance,
     )
 
 

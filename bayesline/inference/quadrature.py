@@ -28,7 +28,7 @@ _WEIGHTS = _TO_ANTIDERIVATIVE.sum(axis=1)
 
 _FIRST_BREAKS = np.array([-64.0, -32, -16, -8, -4, 0, 4, 16, 64])
 _FARTHEST = 1e7
-_TOLERANCE = 1e-13
+TOLERANCE = 1e-13
 _MOST_PANELS = 3000
 _EPS = float(np.finfo(float).eps)
 
@@ -42,6 +42,8 @@ class Density:
         Its support.
     log_value
         ln of the positive quantity whose mean is wanted, as a function of u.
+    tolerance
+        The error allowed in each panel, as a share of the integral.
 
     Attributes
     ----------
@@ -57,7 +59,9 @@ class Density:
         log_value: LogFunction,
         low: float = -math.inf,
         high: float = math.inf,
+        tolerance: float = TOLERANCE,
     ) -> None:
+        self._tolerance = tolerance
         self.log_density, self._log_value, self.low, self.high = log_density, log_value, low, high
         self.log_total, self.error, self.mean = -math.inf, 0.0, math.nan
         self._ends, self._logs = np.empty((0, 2)), np.empty((0, _DEGREE + 1))
@@ -122,7 +126,7 @@ class Density:
             left, middle, right = (logs[np.arange(len(logs)), at + i] for i in (-1, 0, 1))
             drop = np.where(middle == top, middle - np.minimum(left, right), 0)
             hidden = (drop > 5) & (drop < np.inf) & (top + drop > peak - 30)
-        rough = (errors > np.maximum(_TOLERANCE * total, 4 * noise)) | hidden
+        rough = (errors > np.maximum(self._tolerance * total, 4 * noise)) | hidden
         rough &= ~((spread < 2) & (half < 0.02)) & (half > 1e-11)  # what is left there is rounding
         return float(peak + math.log(total)), float((errors + noise).sum() / total), rough
 

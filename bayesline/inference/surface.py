@@ -14,6 +14,9 @@ from scipy.interpolate import CubicSpline, PPoly
 from scipy.special import logsumexp
 
 from bayesline.arrays import Floats
+from bayesline.hypothesis.priors import Prior
+from bayesline.inference.posterior import over_prior
+from bayesline.inference.quadrature import Density
 from bayesline.likelihood.series import REACH
 
 #: The ln λ at which a likelihood is tabulated. Below them it is a power of λ.
@@ -78,7 +81,12 @@ class Surface:
             at_nodes = np.tensordot(rate_weights(rate[start : start + step]), self.table, axes=1)
             yield slice(start, start + step), self.spread(at_nodes)
 
-    def log_marginal(self, rate: Floats) -> Floats:
+    def posterior(self, prior: Prior) -> Density:
+        """Return the posterior of f, with z integrated out."""
+        # A tighter tolerance would only chase the spline's own knots.
+        return over_prior(self._log_marginal, prior, tolerance=1e-7)
+
+    def _log_marginal(self, rate: Floats) -> Floats:
         """Return ln of the likelihood averaged over z, at each λ."""
         out = np.empty(len(rate))
         for part, block in self._blocks(rate):

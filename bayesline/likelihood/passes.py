@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bayesline.arrays import Floats
 from bayesline.hypothesis.detectability import Sigmoid, Step, Threshold
 from bayesline.hypothesis.model import Model
-from bayesline.hypothesis.persistence import Exponential, PowerLaw, Uniform
+from bayesline.hypothesis.persistence import Exponential, Persistence, PowerLaw, Uniform
 from bayesline.likelihood import series
 from bayesline.likelihood.compiled import chunks
 from bayesline.likelihood.compiled.fold import fold
@@ -23,14 +24,38 @@ from bayesline.survey.lightcurves import Detector
 _TASK_SPECTRA = 2_000_000  # a few ms of compiled work
 
 
+class Layout:
+    """What a pass needs of a burst that does not depend on the detectability."""
+
+    def __init__(self, detectors: Sequence[Detector], law: Persistence) -> None:
+        self.spectra = Spectra(detectors)
+        self.cells = Cells(self.spectra.edges, law)
+
+    @cached_property
+    def for_kernel(self) -> tuple[chunks.Weighting, chunks.Viewing]:
+        """The same as flat arrays."""
+        return _for_kernel(self.cells, self.spectra)
+
+
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """The spectra of one group of detectors that start in the fraction `part` of `parts`."""
+    """The spectra of one group of detectors that start in the fraction `part` of `parts`.
+
+    If `layouts` is a dict, it keeps each group's last layout for the next pass.
+    """
 
     group: int
     detectors: tuple[Detector, ...]
     part: int
     parts: int
+    layouts: dict[int, Layout] | None = None
+
+    def layout(self, law: Persistence) -> Layout:
+        """Return the group's spectra and cells under `law`."""
+        known = {} if self.layouts is None else self.layouts
+        if self.group not in known or known[self.group].cells.law != law:
+            known[self.group] = Layout(self.detectors, law)
+        return known[self.group]
 
     def rows(self, bins: int) -> range:
         """Return the starting edges. Rows shorten down the triangle, so later parts get more."""
@@ -41,11 +66,13 @@ class Piece:
         return range(first, last)
 
 
-def plan_tasks(groups: Sequence[tuple[Detector, ...]]) -> list[list[Piece]]:
+def plan_tasks(groups: Sequence[tuple[Detector, ...]], repeated: bool = False) -> list[list[Piece]]:
     """Cut large groups and gather small ones into tasks of about equal work.
 
     The cuts depend on the data alone, so sums are taken in one order whatever runs them.
+    A plan that will be `repeated` spends memory, in proportion to the bins, to save time.
     """
+    layouts: dict[int, Layout] | None = {} if repeated else None
     tasks: list[list[Piece]] = []
     load = math.inf
     for index, group in enumerate(groups):
@@ -56,7 +83,7 @@ def plan_tasks(groups: Sequence[tuple[Detector, ...]]) -> list[list[Piece]]:
             if load >= _TASK_SPECTRA:
                 tasks.append([])
                 load = 0
-            tasks[-1].append(Piece(index, group, part, parts))
+            tasks[-1].append(Piece(index, group, part, parts, layouts))
             load += bins * bins / 2 / parts + 20_000
     return tasks
 
@@ -79,15 +106,17 @@ def is_compiled(model: Model) -> bool:
 
 def fold_piece(piece: Piece, model: Model, reach: float) -> Folded:
     """Reduce a piece to its sums and the spectra that are kept whole."""
-    spectra = Spectra(piece.detectors)
-    cells, rows = Cells(spectra.edges, model.persistence), piece.rows(spectra.bins)
+    layout = piece.layout(model.persistence)
+    spectra, cells, rows = layout.spectra, layout.cells, piece.rows(layout.spectra.bins)
     rule, alpha = model.detectability, model.detectability.false_positive
     settings = (alpha, reach, series.shrinkage(alpha))
     sums, n_kept = series.empty_sums(), 0
     kept = np.empty((3, min(spectra.count, series.most_kept(reach, alpha))))
     if isinstance(rule, Threshold) and is_compiled(model):
         s50 = np.array([rule.threshold(detector.angle) for detector in piece.detectors])
-        n_kept = sweep(*_for_kernel(cells, spectra, rows), s50, _width(rule), *settings, sums, kept)
+        n_kept = sweep(
+            *layout.for_kernel, rows.start, rows.stop, s50, _width(rule), *settings, sums, kept
+        )
     else:
         for j, k in spectra.blocks(rows):
             log_miss, snr = spectra.detection(rule, j, k)
@@ -100,15 +129,15 @@ def fold_piece(piece: Piece, model: Model, reach: float) -> Folded:
 
 def scan_piece(piece: Piece, model: Model, thresholds: Floats) -> tuple[Floats, float]:
     """Return a piece's share of m at each increasing snr50, and its highest SNR."""
-    spectra = Spectra(piece.detectors)
-    cells, rows = Cells(spectra.edges, model.persistence), piece.rows(spectra.bins)
+    layout = piece.layout(model.persistence)
+    spectra, cells, rows = layout.spectra, layout.cells, piece.rows(layout.spectra.bins)
     rule = model.detectability
     assert isinstance(rule, Threshold)
     m, highest = np.zeros(len(thresholds)), -np.inf
     if is_compiled(model):
         tilt = np.array([rule.threshold(each.angle) / rule.snr50 for each in piece.detectors])
         return m, sweep_thresholds(
-            *_for_kernel(cells, spectra, rows), tilt, _width(rule), thresholds, m
+            *layout.for_kernel, rows.start, rows.stop, tilt, _width(rule), thresholds, m
         )
     rules = [model.replace(snr50=threshold).detectability for threshold in thresholds]
     for j, k in spectra.blocks(rows):
@@ -124,9 +153,7 @@ def _width(rule: Threshold) -> float:
     return rule.width if isinstance(rule, Sigmoid) else 0.0
 
 
-def _for_kernel(
-    cells: Cells, spectra: Spectra, rows: range
-) -> tuple[chunks.Weighting, chunks.Viewing, int, int]:
+def _for_kernel(cells: Cells, spectra: Spectra) -> tuple[chunks.Weighting, chunks.Viewing]:
     law, duration = cells.law, cells.duration
     if isinstance(law, Exponential):
         form = chunks.EXPONENTIAL, law.b * duration, law.cell_factors(cells.widths, duration)
@@ -151,4 +178,4 @@ def _for_kernel(
         np.array([view.stop for view in views]),
         np.array([(view.counts[view.stop], view.net[view.stop]) for view in views]),
     )
-    return weighting, viewing, rows.start, rows.stop
+    return weighting, viewing

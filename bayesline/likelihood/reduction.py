@@ -83,6 +83,35 @@ def _merit(candidate: tuple[str, Folded]) -> tuple[float, float]:
     return float(f"{sums[series.SEEN]:.12e}"), sums[series.HIGHEST_SNR]
 
 
+class Reducer:
+    """Reduces one survey under models that share the cuts and the detector rule of `model`."""
+
+    def __init__(self, survey: LightCurves, model: Model, repeated: bool = False) -> None:
+        self.survey, bursts = survey, enumerate(survey.bursts)
+        self.groups = [(i, group) for i, burst in bursts for group in detector_groups(burst, model)]
+        self.plan = plan_tasks([group for _, group in self.groups], repeated)
+
+    def __call__(
+        self, model: Model, origin: Origin, reach: Floats | None = None, **workers: Any
+    ) -> ReducedSurvey:
+        """Return the miss curves. `workers` go to `map_tasks`."""
+        survey, groups, plan = self.survey, self.groups, self.plan
+        reach = np.full(len(survey), series.REACH) if reach is None else reach
+        tasks = [[(each, float(reach[groups[each.group][0]])) for each in task] for task in plan]
+        work = partial(_fold_task, model=model)
+        outcomes = map_tasks(work, tasks, label="Reducing spectra", **workers)
+
+        parts: list[list[Folded]] = [[] for _ in groups]
+        for task, outcome in zip(plan, outcomes, strict=True):
+            for piece, folded in zip(task, outcome, strict=True):
+                parts[piece.group].append(folded)
+        candidates: list[list[tuple[str, Folded]]] = [[] for _ in survey.bursts]
+        for (burst, group), pieces in zip(groups, parts, strict=True):
+            candidates[burst].append(("+".join(each.name for each in group), _join(pieces)))
+        chosen = [max(each, key=_merit, default=("", _NO_DETECTOR)) for each in candidates]
+        return _assemble(survey, model, chosen, reach, origin)
+
+
 def reduce_light_curves(
     survey: LightCurves,
     model: Model,
@@ -96,22 +125,8 @@ def reduce_light_curves(
 
     `reach` is the λ up to which each burst's curve must hold.
     """
-    reach = np.full(len(survey), series.REACH) if reach is None else reach
-    groups = [(i, g) for i, b in enumerate(survey.bursts) for g in detector_groups(b, model)]
-    plan = plan_tasks([group for _, group in groups])
-    tasks = [[(piece, float(reach[groups[piece.group][0]])) for piece in task] for task in plan]
-    work = partial(_fold_task, model=model)
-    outcomes = map_tasks(work, tasks, label="Reducing spectra", threads=threads, cluster=cluster)
-
-    parts: list[list[Folded]] = [[] for _ in groups]
-    for task, outcome in zip(plan, outcomes, strict=True):
-        for piece, folded in zip(task, outcome, strict=True):
-            parts[piece.group].append(folded)
-    candidates: list[list[tuple[str, Folded]]] = [[] for _ in survey.bursts]
-    for (burst, group), pieces in zip(groups, parts, strict=True):
-        candidates[burst].append(("+".join(detector.name for detector in group), _join(pieces)))
-    chosen = [max(each, key=_merit, default=("", _NO_DETECTOR)) for each in candidates]
-    return _assemble(survey, model, chosen, reach, origin or origin_of(survey, model))
+    origin = origin or origin_of(survey, model)
+    return Reducer(survey, model)(model, origin, reach, threads=threads, cluster=cluster)
 
 
 def _assemble(

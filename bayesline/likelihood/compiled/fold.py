@@ -43,6 +43,21 @@ def _fold_light(
     return others
 
 
+@kernel(reorder=True)
+def _fold_heavy(n: int, x: Floats, w: Floats, skew: Floats, sums: Floats) -> None:
+    """Add the orders from 2 up. `w` is p′(1 − p′), and `skew` is 1 − 2p′."""
+    power = x[:n].copy()
+    for k in range(2, ORDER + 1):
+        total, row = 0.0, CUMULANTS[k - 1]
+        for i in range(n):
+            power[i] *= x[i]
+            cumulant = 0.0
+            for degree in range(ORDER // 2, 0, -1):  # of fixed length, so that it unrolls
+                cumulant = (cumulant + row[degree]) * w[i]
+            total += power[i] * cumulant * (skew[i] if k % 2 else 1.0)
+        sums[k - 1] += total
+
+
 @kernel()
 def fold(
     n: int, gamma: Floats, p: Floats, miss: Floats, alpha: float, reach: float, shrink: float,
@@ -50,10 +65,11 @@ def fold(
 ) -> int:  # fmt: skip
     """Add `n` spectra to `sums`, or to the columns (γ, p′, 1 − p′) of `kept`; return its length.
 
-    p′ = (p − α)/(1 − α), and `miss` is 1 − p.
+    p′ = (p − α)/(1 − α), and `miss` is 1 − p. The three arrays of spectra are overwritten.
     """
     if not _fold_light(n, gamma, p, miss, alpha, reach, LIGHT * shrink, sums):
         return n_kept
+    heavy = 0
     for i in range(n):
         x = gamma[i] * reach
         if x <= LIGHT * shrink or p[i] == alpha:
@@ -66,11 +82,7 @@ def fold(
             n_kept += 1
             continue
         sums[0] -= hit * x
-        w, power = hit * rest, x
-        for k in range(2, ORDER + 1):
-            power *= x
-            cumulant = 0.0
-            for degree in range(k // 2, 0, -1):
-                cumulant = (cumulant + CUMULANTS[k - 1, degree]) * w
-            sums[k - 1] += power * (cumulant * (rest - hit) if k % 2 else cumulant)
+        gamma[heavy], p[heavy], miss[heavy] = x, hit * rest, rest - hit
+        heavy += 1
+    _fold_heavy(heavy, gamma, p, miss, sums)
     return n_kept

@@ -1,0 +1,66 @@
+"""The probability that the second of two surveys has no more detections, given their total."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import bdtr, logsumexp
+
+from bayesline.arrays import Floats
+from bayesline.hypothesis.priors import Prior
+from bayesline.inference.marginal import (
+    Marginal,
+)
+from bayesline.inference.posterior import (
+    over_prior,
+    within_reach,
+)
+from bayesline.inference.preparation import Prepared
+from bayesline.likelihood.reduced import Likelihood, PerfectBursts
+
+
+def _log_splits(pair: Sequence[Likelihood], rate: Floats) -> Floats:
+    """Return ln P(the second has no more than it has, and the total is n) and ln P(total is n)."""
+    first, second = pair
+    total = first.detections + second.detections
+    terms = first._log_counts(rate, total)[:, ::-1] + second._log_counts(rate, total)
+    return np.array(
+        [logsumexp(terms[:, : second.detections + 1], axis=1), logsumexp(terms, axis=1)]
+    )
+
+
+def exact_probability(surveys: Sequence[Prepared], prior: Prior, joint: Marginal) -> float:
+    """Return it under the joint count distribution, integrated over the prior."""
+    first, second = (survey.likelihood for survey in surveys)
+    if not first.detections:
+        return 1.0
+    if isinstance(first, PerfectBursts) and isinstance(second, PerfectBursts):
+        total = first.detections + second.detections  # f cancels, and with it the prior
+        ways = first.log_ways(total)[::-1] + second.log_ways(total)
+        return math.exp(logsumexp(ways[: second.detections + 1]) - logsumexp(ways))
+
+    def log_integral(which: int) -> float:
+        if (ensemble := joint.ensemble) is not None:
+            from bayesline.inference.ensemble import RATES
+
+            surface = ensemble.surface(lambda z: _log_splits(ensemble.at(z), RATES)[which])
+            return surface.posterior(prior).log_total
+
+        def log_chance(rate: Floats) -> Floats:
+            return np.asarray(_log_splits([survey.likelihood for survey in surveys], rate)[which])
+
+        return within_reach(lambda: over_prior(log_chance, prior), surveys).log_total
+
+    return min(1.0, math.exp(log_integral(0) - log_integral(1)))
+
+
+def linear_probability(first: Likelihood, second: Likelihood) -> float:
+    """Return it as a binomial distribution function with M_B/(M_A + M_B)."""
+    if not first.detections:
+        return 1.0
+    if not first.M + second.M:
+        return math.nan
+    total = first.detections + second.detections
+    return float(bdtr(second.detections, total, second.M / (first.M + second.M)))

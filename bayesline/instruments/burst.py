@@ -93,8 +93,8 @@ def ingest_burst(task: BurstTask) -> BurstOutcome:
             from bayesline.instruments.plots import save_plot
 
             try:
-                curves = observation.curve, observation.search[0]
-                save_plot(task.plots, outcome.name, detector, *curves, background)
+                curves = observation.curve, observation.search[emission.band]
+                save_plot(task.plots, outcome.name, detector, *curves, background, emission.band)
             except InputError as error:
                 outcome.notes.append(f"A plot is missing. {error}")
     return outcome

@@ -16,6 +16,7 @@ from bayesline.instruments.window import Emission
 #: Each flag and its meaning. The names are stored in surveys, so they never change.
 FLAGS = {
     "too_weak": "no burst was found, so the window is only the first 2 s after the trigger",
+    "soft_only": "emission was found only in 10–100 keV, where it may not be the burst's",
     "outlasts_data": "the resolved data end before the burst or its window does",
     "separate_episodes": "the window spans over 100 s of quiet time",
     "window_misses_burst": "the given window holds none of the emission that was found",
@@ -46,6 +47,7 @@ def emission_flags(emission: Emission, window: Interval, given: bool) -> set[str
     ]
     raised = {
         "too_weak": not episodes,
+        "soft_only": emission.band > 0,
         "outlasts_data": emission.outlasts,
         "separate_episodes": max(lulls, default=0) > 100,
     }

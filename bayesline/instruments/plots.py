@@ -24,12 +24,18 @@ _POINTS = 600
 
 
 def save_plot(
-    folder: str, burst: str, detector: Detector, curve: Curve, search: Curve, fit: Background
+    folder: str,
+    burst: str,
+    detector: Detector,
+    curve: Curve,
+    search: Curve,
+    fit: Background,
+    sought: int,
 ) -> None:
-    """Write ``<burst>_<detector>.png``."""
+    """Write ``<burst>_<detector>.png``. `search` is the curve in ``SEARCH_BANDS[sought]``."""
     picture = io.BytesIO()
     with _ONE_AT_A_TIME:
-        draw(burst, detector, curve, search, fit).savefig(picture, format="png")
+        draw(burst, detector, curve, search, fit, sought).savefig(picture, format="png")
     with replacing(Path(folder) / f"{_safe(burst)}_{_safe(detector.name)}.png") as temporary:
         temporary.write_bytes(picture.getvalue())
 
@@ -41,7 +47,7 @@ def _safe(name: str) -> str:
 
 
 def draw(
-    burst: str, detector: Detector, curve: Curve, search: Curve, background: Background
+    burst: str, detector: Detector, curve: Curve, search: Curve, background: Background, sought: int
 ) -> Figure:
     """Draw the band's light curve, the same enlarged about its background, and the search's."""
     record, quiet = detector.record, background.quiet
@@ -70,7 +76,7 @@ def draw(
     band = f"{record['band_low']:g}–{record['band_high']:g} keV"
     whole.set_ylabel(f"{band}, count/s")
     level.set_ylabel("the same, enlarged")
-    hard.set(ylabel="{:g}–{:g} keV, count/s".format(*SEARCH_BANDS[0]), xlim=view)
+    hard.set(ylabel="{:g}–{:g} keV, count/s".format(*SEARCH_BANDS[sought]), xlim=view)
     hard.set_xlabel("time from the trigger, s")
     whole.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     title = printable(f"{burst}  {detector.name}  {detector.angle:.0f}°")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -37,11 +37,14 @@ class Emission:
         From 5% to 95% of their net counts.
     outlasts
         Whether the resolved data end before the burst is seen to.
+    band
+        Which of `SEARCH_BANDS` showed it.
     """
 
     episodes: tuple[Interval, ...] = ()
     window: Interval | None = None
     outlasts: bool = False
+    band: int = 0
 
 
 def search_curves(spectra: Spectra) -> list[Curve]:
@@ -52,13 +55,13 @@ def search_curves(spectra: Spectra) -> list[Curve]:
 
 def find_emission(detectors: Sequence[Sequence[Curve]]) -> Emission:
     """Find a burst, given each detector's `search_curves`."""
-    for curves in zip(*detectors, strict=True):
+    for band, curves in enumerate(zip(*detectors, strict=True)):
         try:
             emission = _search(_brightest_sum(curves))
         except InputError:  # no quiet time; the detectors' own fits report it
             continue
         if emission.episodes:
-            return emission
+            return replace(emission, band=band)
     return Emission()
 
 

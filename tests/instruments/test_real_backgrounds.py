@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesline.instruments.burst import _background
 from bayesline.instruments.curve import Curve, band_curve
+from bayesline.instruments.flags import emission_flags
 from bayesline.instruments.overrides import GivenWindow
 from bayesline.instruments.reading import read_spectra
 from bayesline.instruments.window import find_emission, search_curves
@@ -19,11 +20,11 @@ PLACES = [*range(-3600, -1200, 450), *range(900, 3700, 450)]
 def quiet_stretches(folder):
     for path in sorted(folder.glob("*/*.pha")):
         spectra = read_spectra(path)
-        curves = search_curves(spectra)[0], band_curve(spectra, (25, 35))[0]
+        curves = *search_curves(spectra), band_curve(spectra, (25, 35))[0]
         for place in PLACES:
-            hard, band = (Curve(c.start - place, c.stop - place, c.counts) for c in curves)
+            hard, soft, band = (Curve(c.start - place, c.stop - place, c.counts) for c in curves)
             if hard[hard.overlapping([(-100, 200)])].width.sum() > 280:
-                yield hard, band
+                yield hard, soft, band
 
 
 def running_counts(rng):
@@ -43,7 +44,7 @@ def with_burst(curve, running, rng):
 
 def test_windows_and_backgrounds(mission_data):
     rng, rows = np.random.default_rng(0), []
-    for hard, band in quiet_stretches(mission_data / "gbm"):
+    for hard, _, band in quiet_stretches(mission_data / "gbm"):
         running = running_counts(rng)
         t90 = tuple(np.interp([0.05, 0.95], running / running[-1], TIMES))
         emission = find_emission([[with_burst(hard, running, rng)]])
@@ -62,3 +63,10 @@ def test_windows_and_backgrounds(mission_data):
     assert near.mean() > 0.95
     assert abs(error.mean()) < 0.01
     assert np.mean(np.abs(error) < 0.02 + 3 * noise) > 0.9
+
+
+def test_background_alone_never_passes_for_a_burst_unflagged(mission_data):
+    found = [find_emission([curves[:2]]) for curves in quiet_stretches(mission_data / "gbm")]
+    raised = [emission_flags(each, each.window or (0, 2), given=False) for each in found]
+    print(f"\n{sum('too_weak' in each for each in raised)} of {len(found)} called too weak")
+    assert len(raised) > 100 and all(raised)

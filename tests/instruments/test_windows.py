@@ -89,6 +89,7 @@ def test_detectors_are_added_to_find_what_one_alone_misses():
 def test_a_soft_burst_is_found_in_the_second_band():
     found = find_emission([[observe(FLAT), observe(FLAT + box(0, 40, 300))]])
     assert found.window == pytest.approx((2, 38), abs=2)
+    assert flags.emission_flags(found, found.window, given=False) == {"soft_only"}
 
 
 def test_a_quiet_stretch_within_the_window_is_flagged():

@@ -33,7 +33,7 @@ def read(file: FitsFile, bin_width: float) -> Spectra:
     size = len(energies[0])
     channels -= column(bounds, "CHANNEL")[0] if has_column(bounds, "CHANNEL") else 0
     valid = np.isfinite(times) & (channels >= 0) & (channels < size)
-    times, channels = times[valid], channels[valid].astype(np.int64)
+    times, columns = times[valid], channels[valid].astype(np.int64)
     if not len(times):
         raise InputError("has no events")
     span = float(np.ptp(times))
@@ -45,11 +45,11 @@ def read(file: FitsFile, bin_width: float) -> Spectra:
         )
     # Rounding first keeps an event on an edge in the later bin, whatever the mission time.
     rows = np.floor(np.round(times, 7) / bin_width + 1e-9).astype(np.int64)
-    first = rows.min()
-    edges = np.arange(first, rows.max() + 2) * bin_width
+    first = int(rows.min())
+    edges: Floats = np.arange(first, rows.max() + 2, dtype=np.float64) * bin_width
     # Single precision halves the memory of fine bins, and is exact for their few counts.
     counts = np.zeros((len(edges) - 1, size), dtype="f4" if len(edges) > 100_000 else "f8")
-    cells, number = np.unique((rows - first) * size + channels, return_counts=True)
+    cells, number = np.unique((rows - first) * size + columns, return_counts=True)
     counts.ravel()[cells] = number
     good = _in_good_time(file, edges, times)
     e_low = gbm.E_LOW.get(identity.instrument)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,7 +58,7 @@ def _maps(detectors: tuple[Detector, ...], model: Model, used: bool) -> _Maps:
 
 
 def _light_curve(ax: Axes, detectors: tuple[Detector, ...]) -> None:
-    top = 0.0
+    top, crowded = 0.0, len(detectors) > 3
     for index, detector in enumerate(detectors):
         kept = _kept_edges(len(detector))
         first, last = kept[:-1], kept[1:] - 1
@@ -66,6 +67,8 @@ def _light_curve(ax: Axes, detectors: tuple[Detector, ...]) -> None:
         gap = np.append(start[1:] - stop[:-1] > 0.01 * exposure[1:], False)
         times = np.column_stack([start, stop, np.where(gap, np.nan, stop)]).ravel()
         label = f"detector {style.literal(detector.name, 12)}, {detector.angle:.3g}°"
+        if crowded:
+            label = f"{detector.angle:.0f}°, {style.literal(detector.name, 4)}"
         looks: list[dict[str, Any]] = [
             {"color": style.COLOURS[index % 6], "label": label, "linewidth": 1.1},
             {"color": style.GREY, "linestyle": "--", "linewidth": 1},
@@ -75,9 +78,11 @@ def _light_curve(ax: Axes, detectors: tuple[Detector, ...]) -> None:
             ax.plot(times, np.repeat(rate, 3), **look)
             top = max(top, rate.max())
     ax.lines[-1].set_label("background")
-    ax.set_ylim(0, 1.3 * top or 1)
+    columns = 3 if crowded else 1
+    rows = math.ceil((len(detectors) + 1) / columns)
+    ax.set_ylim(0, (1.06 + 0.12 * rows) * top or 1)  # room for the legend
     ax.margins(x=0)
-    ax.legend(loc="best", ncols=1 + (len(detectors) > 3))
+    ax.legend(loc="best", ncols=columns, columnspacing=0.8, handlelength=1 if crowded else 2)
 
 
 def _outline(ax: Axes, bounds: Floats, inside: Any) -> None:

@@ -43,7 +43,7 @@ def _spans_decades(dataset: xr.Dataset, names: list[str]) -> bool:
 
 def _draw(ax: Axes, dataset: xr.Dataset, labels: Mapping[str, str], log: bool | None) -> str:
     """Draw each named posterior with its upper limit, and return the label of the y axis."""
-    f, level = dataset["frequency"].values, dataset.attrs["level"]
+    level = dataset.attrs["level"]
     names = [name for name in labels if not math.isnan(dataset[f"{name}_upper_limit"].item())]
     log = _spans_decades(dataset, names) if log is None else log
     peaks, ends, limits = {}, [], []
@@ -51,7 +51,11 @@ def _draw(ax: Axes, dataset: xr.Dataset, labels: Mapping[str, str], log: bool | 
         if name not in names:
             ax.plot([], [], label=f"{label}: cannot produce the data", **_CURVES[name])
             continue
-        height = dataset[f"{name}_density"].values * (f * math.log(10) if log else 1)
+        # The grid may have a wide gap where a curve ends, which a line down to 0 would bridge.
+        density = dataset[f"{name}_density"]
+        density = density[density > 0]
+        f = density["frequency"].values
+        height = density.values * (f * math.log(10) if log else 1)
         limits.append(limit := dataset[f"{name}_upper_limit"].item())
         ax.plot(f, height, label=f"{label}: $f$ < {number(limit, 3)}", gid=name, **_CURVES[name])
         colour = _CURVES[name]["color"]

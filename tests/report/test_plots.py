@@ -64,6 +64,12 @@ def test_a_linear_spike_does_not_flatten_the_exact_posterior():
     assert 0.1 < curve(ax, "exact")[1].max() / ax.get_ylim()[1] < 1
 
 
+def test_the_linear_curve_ends_where_its_likelihood_does():
+    f, height = curve(plot.posteriors({"M": 200, "detections": 20}, log=False), "linear")
+    assert f.max() == pytest.approx(1 / 180, rel=1e-3)
+    assert np.trapezoid(height, f) == pytest.approx(1, abs=1e-3)
+
+
 def test_an_impossible_linear_posterior_is_named_and_not_drawn():
     ax = plot.posteriors({"M": 2000, "detections": 0}, prior="log_uniform:0.001")
     assert legend(ax)[1] == "linear: cannot produce the data"
@@ -182,6 +188,14 @@ def test_a_burst_seen_by_any_detector(frame):
     _, drawn_p, drawn_gamma = (plane.T[np.triu_indices(len(plane), 1)] for plane in maps(axes))
     assert_allclose(drawn_p, p, atol=1e-12)
     assert_allclose(drawn_gamma, gamma)
+
+
+def test_the_legend_of_many_detectors_stays_inside_its_panel():
+    frame = by_hand.random_survey(0, bursts=1, bins=3, detectors=12)
+    ax = plot.burst(frame, "b000", by_hand.REFERENCE / "any.toml")[0]
+    ax.figure.draw_without_rendering()
+    box = ax.get_legend().get_window_extent()
+    assert len(legend(ax)) == 13 and ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max)
 
 
 def test_a_long_burst_is_rebinned_and_says_so():

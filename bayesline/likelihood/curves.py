@@ -98,7 +98,8 @@ class MissCurves:
         """Return one curve that is the sum of these."""
         reach = min(self.exact_up_to.min(), self.reach.max())
         series = (self.series * np.minimum(reach / self.reach, 1)[:, None] ** _POWERS).sum(axis=0)
-        at_zero, at_one, n_kept = (a.sum()[None] for a in (self.at_zero, self.at_one, self.n_kept))
+        at_zero, at_one = self.at_zero.sum(keepdims=True), self.at_one.sum(keepdims=True)
+        n_kept = self.n_kept.sum(keepdims=True)
         return MissCurves(at_zero, at_one, np.array([reach]), series[None], n_kept, self.kept)
 
     def log_miss(self, rate: Floats) -> Floats:

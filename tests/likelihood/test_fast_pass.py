@@ -1,7 +1,6 @@
 """The compiled pass against the literal product."""
 
 import itertools
-import os
 import subprocess
 import sys
 import tracemalloc
@@ -77,13 +76,19 @@ def test_a_users_function_never_holds_all_spectra():
     np.testing.assert_allclose(reduced.m, bl.reduce(survey, bl.Sigmoid(7)).m, rtol=1e-12)
 
 
-def test_it_runs_where_no_cache_can_be_written():
+def test_it_runs_where_no_cache_can_be_written_and_gives_the_cached_bits():
     script = (
-        "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
-        "import pandas, bayesline as bl\n"
+        "import bayesline as bl\n"
+        "reduced = bl.reduce(bl.simulate_survey(12, bins=300))\n"
+        "print(reduced.log_miss([0.1, 0.9, 1]).values.tobytes().hex())\n"
         "from bayesline.likelihood.compiled.sweep import sweep\n"
-        "assert type(sweep._cache).__name__ == 'NullCache'\n"
-        "print(bl.fit(pandas.DataFrame({'burst': ['a'], 'm': [1]})).exact.mean)"
+        "print(type(sweep._cache).__name__, bool(sweep.stats.cache_hits))"
     )
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, env=os.environ)
-    assert float(run.stdout or "nan") == pytest.approx(1 / 3), run.stderr
+    nowhere = "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
+    bl.reduce(bl.simulate_survey(1, detectors=1)).log_miss(0.5)  # fills the cache
+    cached, fresh = (
+        subprocess.check_output([sys.executable, "-c", start + script], text=True).splitlines()
+        for start in ("", nowhere)
+    )
+    assert (cached[1], fresh[1]) == ("FunctionCache True", "NullCache False")
+    assert cached[0] == fresh[0]

@@ -11,13 +11,15 @@ import numpy as np
 from numba.extending import intrinsic
 
 
-def kernel(*, reorder: bool = False, inline: bool = False) -> Callable[[Any], Any]:
+def kernel(*, reorder: bool = False) -> Callable[[Any], Any]:
     """Compile without the GIL and cache on disk. `reorder` lets sums be vectorised."""
     options = {
         "nogil": True,
         "error_model": "numpy",
         "fastmath": {"contract", "reassoc", "nsz"} if reorder else {"contract"},
-        "forceinline": inline,
+        # A call that is not inlined reaches one copy of a kernel when freshly compiled and
+        # another when cached, and the two can differ in the last bit.
+        "forceinline": True,
     }
 
     def decorate(function: Any) -> Any:
@@ -52,7 +54,7 @@ _EXP_TERMS = tuple(1 / math.factorial(k) for k in reversed(range(13)))
 _LOG_TERMS = tuple(2 / k for k in range(19, 0, -2))
 
 
-@kernel(inline=True)
+@kernel()
 def vector_exp(x: float) -> float:
     """Return e^x to about 4e-16 for x up to 700, and 0 below −700."""
     clipped = x if x > -700.0 else -700.0
@@ -65,7 +67,7 @@ def vector_exp(x: float) -> float:
     return total * _from_bits((_bits(rounded) + 1023) << 52) if x > -700.0 else 0.0
 
 
-@kernel(inline=True)
+@kernel()
 def vector_log(x: float) -> float:
     """Return ln x for a positive, normal x."""
     power = (_bits(x) - _ROOT_HALF_BITS) >> 52

@@ -20,9 +20,9 @@ KINDS = {
     "scan": ("inference.scans", "Scan"),
     "sensitivity": ("inference.assumptions", "Sensitivity"),
     "forecast": ("inference.forecasting", "Forecast"),
-    "significance": ("calibration.candidates", "Significance"),
+    "significance": ("calibration.p_values", "Significance"),
     "injections": ("calibration.trials", "Injections"),
-    "calibration": ("calibration.sigmoid", "Calibration"),
+    "calibration": ("calibration.calibrated", "Calibration"),
 }
 
 

@@ -7,16 +7,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesline.arrays import Flags, Floats
 from bayesline.calibration import tails
 from bayesline.calibration.null import binomial_interval, load_null
-from bayesline.display import Grid, Sheet, counted, number
+from bayesline.calibration.p_values import TESTS, Significance
 from bayesline.errors import InputError
-from bayesline.storage.results import Result, labelled
+from bayesline.storage.results import labelled
 from bayesline.storage.tables import TableLike, read_table
 from bayesline.survey.table import Table
 
@@ -29,75 +28,10 @@ _INPUTS = {
     "spectra": "spectra searched",
 }
 _NAMES = ("candidate", "name", "burst")
-_TESTS = {"mlrt": "likelihood ratio", "f_test": "F-test", "simulated": "simulated"}
 _NOMINAL = (
     "The likelihood-ratio and F-test p-values are nominal: 'no line' lies on the edge of "
     "parameter space, where neither test's distribution holds (Protassov et al. 2002)."
 )
-
-
-class Significance(Result):
-    """The p-values of candidates, along the dimension ``candidate``.
-
-    `to_dict` holds plain numbers for one candidate given as numbers, and otherwise a list
-    ``candidates`` of such records.
-    """
-
-    kind = "significance"
-
-    def to_dataframe(self) -> pd.DataFrame:
-        """Return a table with one row for each candidate."""
-        return self.dataset.to_dataframe().reset_index()
-
-    def _figures(self) -> Mapping[str, Any]:
-        records = self.to_dataframe().to_dict("records")
-        if self.attrs["single"]:
-            return {str(key): value for key, value in records[0].items() if key != "candidate"}
-        return {"candidates": records}
-
-    def _sheet(self) -> Sheet:
-        rows = self.to_dataframe().to_dict("records")
-        tests = {key: name for key, name in _TESTS.items() if key in self.dataset}
-        ends = ["", "_corrected"] if "mlrt_corrected" in self.dataset else [""]
-
-        def cells(row: Mapping[Any, Any], key: str) -> list[str]:
-            return [_probability(row[f"{key}_log10"]), f"{row[f'{key}_sigma']:.2f}"]
-
-        if self.attrs["single"]:
-            row = rows[0]
-            lead = (
-                f"Δχ² = {number(row['delta_chi2'])} for "
-                f"{counted(row['line_parameters'], 'line parameter')}; "
-                f"F = {number(row['f_statistic'])}."
-            )
-            headings = ["test", "p", "sigma", f"p in {row['spectra']:,} spectra", "sigma"]
-            body = [
-                [name, *(cell for end in ends for cell in cells(row, key + end))]
-                for key, name in tests.items()
-            ]
-            grid = Grid(headings[: 1 + 2 * len(ends)], body)
-            return Sheet("Significance of a line candidate", [lead], [grid], self.notes)
-        grids = [
-            Grid(
-                ["candidate", "spectra searched" if end else "Δχ²"]
-                + [text for name in tests.values() for text in (f"{name} p", "sigma")],
-                [
-                    [row["candidate"], number(row["spectra" if end else "delta_chi2"])]
-                    + [cell for key in tests for cell in cells(row, key + end)]
-                    for row in rows
-                ],
-            )
-            for end in ends
-        ]
-        return Sheet(f"Significance of {counted(len(rows), 'candidate')}", [], grids, self.notes)
-
-
-def _probability(log10: float) -> str:
-    """Format p from its logarithm, so that one below the smallest double is still shown."""
-    if log10 > -300:
-        return number(10**log10, 3)
-    mantissa, carry = f"{10 ** (log10 % 1):.2e}".split("e")
-    return f"{mantissa}e{math.floor(log10) + int(carry)}"
 
 
 def significance(
@@ -174,7 +108,7 @@ def significance(
         else "No correction is made for the number of spectra searched."
     )
     for test, log_p in logs.items():
-        versions = [(test, log_p, f"{_TESTS[test]} p-value")]
+        versions = [(test, log_p, f"{TESTS[test]} p-value")]
         if searched:
             corrected = tails.log_at_least_one(log_p, values["spectra"])
             versions.append((f"{test}_corrected", corrected, f"{versions[0][2]} of the search"))

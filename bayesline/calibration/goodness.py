@@ -11,9 +11,9 @@ _MOST_ANGLES = 16
 _CLASSES = (0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)  # edges, in the fitted p
 
 
-def angle_groups(angle: Floats, trials: Floats, most: int) -> Integers:
-    """Number the distinct angles in rising order, or split them into `most` groups of like size."""
-    distinct, codes = np.unique(np.round(angle, 3), return_inverse=True)
+def like_groups(values: Floats, trials: Floats, most: int) -> Integers:
+    """Number the distinct values in rising order, or split them into `most` groups of like size."""
+    distinct, codes = np.unique(np.round(values, 3), return_inverse=True)
     if len(distinct) <= most:
         return codes
     weight = np.bincount(codes, trials)
@@ -35,8 +35,10 @@ def goodness_of_fit(
         out. A long table rejects any sigmoid; this says whether that matters.
     """
     most = int(np.clip(trials.sum() // 400, 1, _MOST_ANGLES))
-    keys = angle_groups(angle, trials, most) * (len(_CLASSES) + 1) + np.digitize(p, _CLASSES)
-    cells = np.unique(keys, return_inverse=True)[1]
+    # A nearly flat fit puts every row in one class, where opposite departures would cancel.
+    thirds = like_groups(p, trials, 3)
+    keys = like_groups(angle, trials, most) * (len(_CLASSES) + 1) + np.digitize(p, _CLASSES)
+    cells = np.unique(3 * keys + thirds, return_inverse=True)[1]
     total, found, expected, missed, variance = (
         np.bincount(cells, weights)
         for weights in (trials, detections, trials * p, trials * (1 - p), trials * p * (1 - p))

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from bayesline.calibration.detectors import (
     Interval,
@@ -18,8 +16,8 @@ from bayesline.calibration.detectors import (
     require_interval,
 )
 from bayesline.calibration.experiment import Experiment
-from bayesline.calibration.null import load_null
 from bayesline.calibration.shapes import Continuum, Line
+from bayesline.calibration.thresholds import detection_cut
 from bayesline.calibration.trials import Injections
 from bayesline.errors import InputError, require_count, require_number, warn
 from bayesline.inference.stacks import choose_seed
@@ -137,7 +135,7 @@ def inject(
     settings = (spectrum, feature, exposure, band, fit_range, search_range, bool(either_sign))
     experiments = [Experiment(response, rate, *settings) for response, rate in detectors]
     freedom = experiments[0].line_parameters
-    cut = _cut(threshold, freedom, null)
+    cut, cautions = detection_cut(threshold, null, experiments[0])
 
     ranges = [snr or _snr_range(each, max(cut - freedom, 4.0)) for each in experiments]
     blocks = [
@@ -171,10 +169,10 @@ def inject(
         for each, span, found, failed in zip(experiments, ranges, *tallies, strict=True)
     ]
     total = trials * len(experiments)
+    failures = int(tallies[1].sum())
+    notes = _notes(line, continuum, experiments, no_line, null, failures, total, threshold)
     attrs = Injections._attrs(
-        _notes(
-            line, continuum, experiments, no_line, null, int(tallies[1].sum()), total, threshold
-        ),
+        notes + cautions,
         line=line.strip(),
         continuum=continuum.strip(),
         exposure=exposure,
@@ -228,22 +226,6 @@ def _search_range(line: Line, fitted: Interval, given: Any, fixed: bool) -> Inte
     if not low <= line.energy <= high:
         raise InputError(f"the search range must hold the line's energy, {line.energy:g} keV")
     return max(low, fitted[0] / line.orders[-1]), min(high, fitted[1])
-
-
-def _cut(threshold: float, freedom: int, null: Any) -> float:
-    """Return the Δχ² above which a line is detected."""
-    if null is None:
-        return float(special.chdtri(freedom, threshold))
-    simulated = load_null(null)
-    simulated.require_freedom(freedom)
-    if math.isnan(cut := simulated.threshold(threshold)):
-        raise InputError(
-            f"{simulated.source}: {len(simulated):,} spectra cannot fix a threshold at P = "
-            f"{threshold:g}; simulate {10 / threshold:,.0f} or more"
-        )
-    if len(simulated) * threshold < 5:
-        warn(f"The measured threshold is rough: it rests on {len(simulated):,} spectra.")
-    return cut
 
 
 def _snr_range(experiment: Experiment, gain: float) -> Interval:

@@ -30,11 +30,13 @@ def binomial_interval(successes: Any, trials: Any) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class NullDistribution:
-    """Simulated values of the statistic in rising order, and Δν if their table gave it."""
+    """Simulated values of the statistic in rising order, and what their table says of the fit."""
 
     statistics: Floats
     line_parameters: int | None = None
     source: str = "the simulation"
+    lines: tuple[str, ...] = ()
+    instruments: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.statistics)
@@ -99,4 +101,9 @@ def load_null(source: Any) -> NullDistribution:
         counts = table.numbers("line_parameters")
         freedom = int(counts[kept][0])
         table.refuse(kept & (counts != freedom), "line_parameters", "differs from the rows above")
-    return NullDistribution(np.sort(table.numbers("delta_chi2")[kept]), freedom, table.source)
+    lines, instruments = (
+        tuple(table.labels(name, blank=True)[1]) if name in table else ()
+        for name in ("line", "instrument")
+    )
+    statistics = np.sort(table.numbers("delta_chi2")[kept])
+    return NullDistribution(statistics, freedom, table.source, lines, instruments)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import json
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -13,63 +12,22 @@ import xarray as xr
 from scipy import special
 
 from bayesline.arrays import Floats
+from bayesline.calibration.calibrated import PARAMETERS, Calibration, log_odds
+from bayesline.calibration.cautions import fit_cautions, scope_notes, table_cautions
 from bayesline.calibration.goodness import goodness_of_fit
 from bayesline.calibration.outcomes import Outcomes, read_outcomes
-from bayesline.display import Grid, Sheet, number, percent
 from bayesline.errors import InputError, require_number, warn
 from bayesline.hypothesis.detectability import Sigmoid
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.uncertainty import Spread, Uncertainty
 from bayesline.inference import stacks
-from bayesline.storage.models import load_model
-from bayesline.storage.results import Result, labelled
+from bayesline.storage.results import labelled
 
 #: The priors' standard deviations: in ln for the first two.
-PRIOR_SCALES = {"snr50": 1.5, "width": 1.0, "angle_slope": 2.0}
+_PRIOR_SCALES = {"snr50": 1.5, "width": 1.0, "angle_slope": 2.0}
 _PRIOR_WIDTH, _PRIOR_SLOPE = 0.14, 0.5
-#: Beyond these posterior standard deviations the table has not fixed a parameter.
-_LOOSE = {"snr50": 0.3, "width": 0.5, "angle_slope": 0.75}
 _ONE_ANGLE = 0.02  # a range of cos θ too small to show a slope
 _ANGLE_STEP = 5.0  # deg
-
-
-class Calibration(Result):
-    """The sigmoid's posterior. Its draws are in ``groups["posterior"]``."""
-
-    kind = "calibration"
-
-    @property
-    def model(self) -> Model:
-        """The measured detectability with its joint uncertainty, for `fit` or `save_model`."""
-        return load_model(json.loads(self.attrs["model"]))
-
-    def _figures(self) -> Mapping[str, Any]:
-        data = self.dataset
-        return {name: data[name].item() for name in PRIOR_SCALES} | {
-            "intervals": {name: data[f"{name}_interval"].values for name in PRIOR_SCALES},
-            "level": self.attrs["level"],
-            "trials": int(data["trials"].sum()),
-            "detections": int(data["detections"].sum()),
-            "goodness": self._block("goodness"),
-            "sampled": self._block("sampled") | {"seed": self.attrs["seed"]},
-            "model": json.loads(self.attrs["model"]),
-        }
-
-    def _sheet(self) -> Sheet:
-        figures = self._figures()
-        rows = [
-            [name, number(figures[name], 4), "fixed" if low == high else f"{low:.4g} to {high:.4g}"]
-            for name, (low, high) in figures["intervals"].items()
-        ]
-        lead = [
-            f"Half the lines are detected at SNR {figures['snr50']:.3g} on axis, from "
-            f"{figures['detections']:,} detections in {figures['trials']:,} trials.",
-            "Goodness of fit: p = {}, and the table departs from the sigmoid by {:.3f} rms.".format(
-                number(figures["goodness"]["p_value"], 2), figures["goodness"]["misfit"]
-            ),
-        ]
-        grid = Grid(["", "median", f"{percent(figures['level'])} interval"], rows)
-        return Sheet("The detection sigmoid", lead, [grid], self.notes)
 
 
 def calibrate(
@@ -106,7 +64,7 @@ def calibrate(
     """
     level, seed = require_number("level", level, above=0, below=1), stacks.choose_seed(seed)
     data = read_outcomes(injections)
-    cautions = _table_cautions(data)
+    cautions = table_cautions(data)
     if angle_slope is None and np.ptp(np.cos(np.radians(data.angle))) < _ONE_ANGLE:
         angle_slope = 0.0
         cautions.append(
@@ -125,17 +83,19 @@ def calibrate(
     groups = stacks.run_nuts(
         _pymc_model(data, angle_slope, reach), seed=seed, draws=draws, tune=500, target_accept=0.9
     )
-    free = [key for key in PRIOR_SCALES if key in groups["posterior"]]
+    free = [key for key in PARAMETERS if key in groups["posterior"]]
     samples = {key: groups["posterior"][key].values.ravel() for key in free}
     model = _summarised(frame, samples)
     samples.setdefault("angle_slope", np.array([angle_slope], dtype=float))
     report = stacks.diagnostics(groups, free)
-    medians = [float(np.median(samples[key])) for key in PRIOR_SCALES]
+    medians = [float(np.median(samples[key])) for key in PARAMETERS]
     fitted = special.expit(log_odds(data.snr, data.angle, *medians))
     p_value, misfit = goodness_of_fit(fitted, data.angle, data.trials, data.detections, len(free))
-    cautions += _fit_cautions(data, model, fitted, p_value, misfit) + stacks.doubts(report)
+    cautions += fit_cautions(data, model, fitted, p_value, misfit) + stacks.doubts(report)
     for caution in cautions:
         warn(caution)
+    # The model file is handed on without this output, so it carries the cautions itself.
+    model = model.replace(source=" ".join([f"{model.source}.", *cautions]))
 
     variables = {
         "snr": labelled(data.snr, "SNR of eq. 13", "keV^-1/2", "row"),
@@ -145,32 +105,27 @@ def calibrate(
         "goodness_p_value": labelled(p_value, "p-value of the binned deviance"),
         "goodness_misfit": labelled(misfit, "rms departure from the sigmoid, less noise"),
     } | {f"sampled_{key}": labelled(value, key) for key, value in report.items()}
-    for key, median in zip(PRIOR_SCALES, medians, strict=True):
+    for key, median in zip(PARAMETERS, medians, strict=True):
         unit = "keV^-1/2" if key == "snr50" else "1"
         ends = np.quantile(samples[key], [(1 - level) / 2, (1 + level) / 2])
         variables[key] = labelled(median, f"posterior median of {key}", unit)
         variables[f"{key}_interval"] = labelled(ends, f"central interval of {key}", unit, "end")
-    notes = _notes(data, model) + cautions
+    notes = scope_notes(data, model) + cautions
     attrs = Calibration._attrs(notes, model=model.to_dict(), level=level, seed=seed)
     return Calibration(xr.Dataset(variables, attrs=attrs), groups)
-
-
-def log_odds(snr: Any, angle: Any, snr50: Any, width: Any, angle_slope: Any) -> Any:
-    """Return ln[p/(1 − p)] of the sigmoid, for parameters that are arrays or PyMC variables."""
-    return (snr / (snr50 * (1 + angle_slope * (1 - np.cos(np.radians(angle))))) - 1) / width
 
 
 def _pymc_model(data: Outcomes, fixed_slope: float | None, reach: float) -> Any:
     pm = stacks.import_pymc()
     typical = np.average(np.log(data.snr), weights=data.trials)
     with stacks.quietly(), pm.Model() as model:
-        snr50 = pm.LogNormal("snr50", typical, PRIOR_SCALES["snr50"], initval=math.exp(typical))
-        width = pm.LogNormal("width", math.log(_PRIOR_WIDTH), PRIOR_SCALES["width"])
+        snr50 = pm.LogNormal("snr50", typical, _PRIOR_SCALES["snr50"], initval=math.exp(typical))
+        width = pm.LogNormal("width", math.log(_PRIOR_WIDTH), _PRIOR_SCALES["width"])
         slope: Any = fixed_slope
         if slope is None:
             # The threshold must stay positive wherever the model is used.
             least = -1 / (1 - math.cos(math.radians(reach)))
-            scale = PRIOR_SCALES["angle_slope"]
+            scale = _PRIOR_SCALES["angle_slope"]
             slope = pm.TruncatedNormal("angle_slope", _PRIOR_SLOPE, scale, lower=least, initval=0.0)
         x = log_odds(data.snr, data.angle, snr50, width, slope)
         # The binomial likelihood, in a form that cannot overflow.
@@ -196,7 +151,7 @@ def _frame(
     measured = tuple(labels[end] for end in ("band_low", "band_high") if end in labels)
     if band is not None and measured and not np.array_equal(band, measured):
         raise InputError(f"the table's SNR is for the band {measured} keV, not {band}")
-    source = f"the sigmoid fitted to {data.trials.sum():,.0f} simulated trials"
+    source = f"The sigmoid fitted to {data.trials.sum():,.0f} simulated trials"
     return Model(
         Sigmoid(
             1.0, 1.0, 0.0 if slope is None else slope, max_angle=max_angle, max_e_low=max_e_low
@@ -223,55 +178,3 @@ def _summarised(frame: Model, samples: Mapping[str, Floats]) -> Model:
         for a, b in itertools.combinations(scaled, 2)
     )
     return frame.replace(**medians, uncertainty=Uncertainty(spreads, pairs))
-
-
-def _table_cautions(data: Outcomes) -> list[str]:
-    found, total = data.detections.sum(), data.trials.sum()
-    if 0 < found < total:
-        return []
-    which, cure = ("All", "fainter") if found else ("None of the", "brighter")
-    return [
-        f"{which} lines were detected, so the table cannot fix snr50, width or angle_slope: "
-        f"the values reflect their priors. Do not use this model; add {cure} spectra."
-    ]
-
-
-def _fit_cautions(
-    data: Outcomes, model: Model, fitted: Floats, p_value: float, misfit: float
-) -> list[str]:
-    cautions = []
-    if 0 < data.detections.sum() < data.trials.sum():
-        if loose := [s.name for s in model.uncertainty.spreads if s.scale > _LOOSE[s.name]]:
-            cautions.append(
-                f"The table cannot fix {' or '.join(loose)}: the prior matters, and the model "
-                "file's normal summary is rough. Add trials, over more SNR and angles."
-            )
-        if not fitted.min() < 0.5 < fitted.max():
-            cautions.append(
-                "No row lies on the other side of half detection: snr50 is extrapolated."
-            )
-    if p_value < 1e-3 and misfit > 0.02:
-        cautions.append(
-            f"The sigmoid fits badly: the table departs from it by {misfit:.3f} rms in probability "
-            f"(p = {p_value:.2g}). The intervals leave that out; look at the plot."
-        )
-    return cautions
-
-
-def _notes(data: Outcomes, model: Model) -> list[str]:
-    cuts = model.detectability
-    reach = f"up to {cuts.max_angle:g} degrees"
-    if cuts.max_e_low < math.inf:
-        reach += f" with e_low up to {cuts.max_e_low:g} keV"
-    holds = f"{model.instrument or 'an unnamed instrument'}, with the SNR in "
-    holds += "{:g} to {:g} keV".format(*model.band) if model.band else "an unnamed band"
-    notes = [
-        f"The model holds for {holds}. It uses detectors {reach}, and drops the others.",
-        "Its uncertainty is that of counting trials. Uniform persistence and no false positives "
-        "are assumptions.",
-    ]
-    if data.faint:
-        notes.append(f"Trials left out for an SNR of 0 or less, where p is 0: {data.faint:,}.")
-    if data.failed:
-        notes.append(f"Failed fits, taken as the table marks them: {data.failed:,}.")
-    return notes

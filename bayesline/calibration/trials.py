@@ -91,6 +91,7 @@ class Injections(Result):
     def _rung(self, nominal: float) -> list[str]:
         found = self._false_positives(nominal)
         low, high = found["calibrated_threshold_interval"]
+        low = np.nan_to_num(low)  # the statistic is never negative
         return [
             f"{nominal:g}",
             f"{found['delta_chi2_threshold']:.2f}",

@@ -11,7 +11,7 @@ from bayesline.errors import InputError
 
 Range = tuple[float, float] | None
 TableOut = Annotated[
-    str | None, Option(metavar="FILE", help="Write the table: netCDF if .nc, else CSV.")
+    str | None, Option(metavar="FILE", help="Write the table: .csv, .nc, or .tex for a paper.")
 ]
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -45,7 +45,7 @@ def significance(
     """How significant is a line candidate? The likelihood-ratio test beside the F-test."""
     from bayesline.calibration.candidates import significance as test
 
-    check_destination(out, candidates, null)
+    _check_table(out, candidates, null)
     result = test(
         candidates,
         chi2_continuum=chi2_continuum,
@@ -119,7 +119,7 @@ def inject(
     """How often is a line found? Fit simulated spectra, folded through real responses."""
     from bayesline.calibration.injection import inject as simulate
 
-    check_destination(out, *responses, *(background or []), null)
+    _check_table(out, *responses, *(background or []), null)
     result = simulate(
         responses,
         line,
@@ -212,6 +212,12 @@ def calibrate(
         tell(f"Wrote {plot}")
 
 
+def _check_table(out: str | None, *inputs: str | None) -> None:
+    check_destination(out, *inputs)
+    if out is not None and Path(out).suffix.lower() not in (".csv", ".nc", ".tex"):
+        raise InputError(f"{out}: the table is written as .csv, .nc or .tex")
+
+
 def _deliver_table(result: Any, as_json: bool, out: str | None) -> None:
     """Print a result that is also a table, and store it in the format that `out` names."""
     from bayesline.storage.delimited import write_csv
@@ -219,6 +225,9 @@ def _deliver_table(result: Any, as_json: bool, out: str | None) -> None:
 
     if out is None or out.lower().endswith(".nc"):
         deliver(result, as_json, out)
+        return
+    if out.lower().endswith(".tex"):
+        deliver(result, as_json, table=out)
         return
     try:
         write_csv(result.to_dataframe().assign(format_version=FORMAT_VERSION), out)

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from bayesline.calibration.goodness import angle_groups
+from bayesline.calibration.calibrated import Calibration, log_odds
+from bayesline.calibration.goodness import like_groups
 from bayesline.calibration.null import LEVEL, binomial_interval
-from bayesline.calibration.sigmoid import Calibration, log_odds
 from bayesline.display import percent
 from bayesline.errors import InputError
 from bayesline.report import style
@@ -38,7 +38,7 @@ def plot_calibration(calibration: Calibration, ax: Axes | None = None) -> Axes:
     # Rows far above the rise would squeeze it into a corner; they join the last bin.
     reach = snr50 * (1 + 10 * width)
     top = min(on_axis.max(), reach) if on_axis.min() < reach else on_axis.max()
-    groups = angle_groups(angle, trials, int(np.clip(trials.sum() // 200, 1, len(_MARKERS))))
+    groups = like_groups(angle, trials, int(np.clip(trials.sum() // 200, 1, len(_MARKERS))))
     with style.drawing(ax) as panel:
         for group in range(groups.max() + 1):
             rows = groups == group
@@ -62,9 +62,8 @@ def plot_calibration(calibration: Calibration, ax: Axes | None = None) -> Axes:
             )
         grid = np.linspace(0, 1.03 * top, 200)
         draws = calibration.groups["posterior"]
-        curves = log_odds(
-            grid[:, None], 0, *(draws[n].values.ravel() for n in ("snr50", "width")), 0
-        )
+        middles, widths = (draws[name].values.ravel() for name in ("snr50", "width"))
+        curves = log_odds(grid[:, None], 0, middles, widths, 0)
         band = np.quantile(special.expit(curves), [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=1)
         panel.fill_between(grid, *band, color=style.GREY, alpha=0.3, linewidth=0)
         label = f"fit, {percent(LEVEL)} band"

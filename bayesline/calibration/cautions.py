@@ -1,0 +1,67 @@
+"""What a user must know before trusting a fitted sigmoid."""
+
+from __future__ import annotations
+
+import math
+
+from bayesline.arrays import Floats
+from bayesline.calibration.outcomes import Outcomes
+from bayesline.hypothesis.model import Model
+
+#: Beyond these posterior standard deviations the table has not fixed a parameter.
+_LOOSE = {"snr50": 0.3, "width": 0.5, "angle_slope": 0.75}
+
+
+def table_cautions(data: Outcomes) -> list[str]:
+    """Return a caution if every trial had the same outcome."""
+    found, total = data.detections.sum(), data.trials.sum()
+    if 0 < found < total:
+        return []
+    which, cure = ("All", "fainter") if found else ("None of the", "brighter")
+    return [
+        f"{which} lines were detected, so the table cannot fix snr50, width or angle_slope: "
+        f"the values reflect their priors. Do not use this model; add {cure} spectra."
+    ]
+
+
+def fit_cautions(
+    data: Outcomes, model: Model, fitted: Floats, p_value: float, misfit: float
+) -> list[str]:
+    """Return cautions on loose parameters and on a bad fit. `fitted` is each row's p."""
+    cautions = []
+    if 0 < data.detections.sum() < data.trials.sum():
+        if loose := [s.name for s in model.uncertainty.spreads if s.scale > _LOOSE[s.name]]:
+            cautions.append(
+                f"The table cannot fix {' or '.join(loose)}: the prior matters, and the model "
+                "file's normal summary is rough. Add trials, over more SNR and angles."
+            )
+        if not fitted.min() < 0.5 < fitted.max():
+            cautions.append(
+                "No row lies on the other side of half detection: snr50 is extrapolated."
+            )
+    if p_value < 1e-3 and misfit > 0.02:
+        cautions.append(
+            f"The sigmoid fits badly: the table departs from it by {misfit:.3f} rms in probability "
+            f"(p = {p_value:.2g}). The intervals leave that out; look at the plot."
+        )
+    return cautions
+
+
+def scope_notes(data: Outcomes, model: Model) -> list[str]:
+    """Return what the model holds for, and what was left out of its fit."""
+    cuts = model.detectability
+    reach = f"up to {cuts.max_angle:g} degrees"
+    if cuts.max_e_low < math.inf:
+        reach += f" with e_low up to {cuts.max_e_low:g} keV"
+    holds = f"{model.instrument or 'an unnamed instrument'}, with the SNR in "
+    holds += "{:g} to {:g} keV".format(*model.band) if model.band else "an unnamed band"
+    notes = [
+        f"The model holds for {holds}. It uses detectors {reach}, and drops the others.",
+        "Its uncertainty is that of counting trials. Uniform persistence and no false positives "
+        "are assumptions.",
+    ]
+    if data.faint:
+        notes.append(f"Trials left out for an SNR of 0 or less, where p is 0: {data.faint:,}.")
+    if data.failed:
+        notes.append(f"Failed fits, taken as the table marks them: {data.failed:,}.")
+    return notes

@@ -86,11 +86,19 @@ def test_goodness_measures_a_known_departure():
     columns = table["angle"].to_numpy(), np.ones(len(p))
     p_value, misfit = goodness_of_fit(p, *columns, 1.0 * table["detected"].to_numpy(), 0)
     assert p_value > 0.01
-    assert misfit < 0.005
+    # Noise gives misfit² a standard deviation of √(2 Σ (pq)²)/N, and Σ (pq)² is 0.2 an angle.
+    assert misfit**2 < 3 * np.sqrt(2 * 4 * 0.2) / len(p)
     capped = np.random.default_rng(2).random(len(p)) < 0.9 * p
     p_value, misfit = goodness_of_fit(p, *columns, 1.0 * capped, 0)
     assert p_value < 1e-10
     assert misfit == pytest.approx(0.1 * np.sqrt(np.mean(p**2)), rel=0.1)
+
+
+def test_a_flat_fit_does_not_hide_a_falling_table():
+    p, found = np.linspace(0.52, 0.54, 6), np.array([900.0, 900, 530, 530, 160, 160])
+    p_value, misfit = goodness_of_fit(p, np.zeros(6), np.full(6, 1000.0), found, 2)
+    assert p_value < 1e-10
+    assert misfit == pytest.approx(np.sqrt(np.mean((found / 1000 - p) ** 2)), rel=0.01)
 
 
 def test_one_angle_and_a_plateau_draw_warnings(cli, tmp_path):
@@ -104,6 +112,7 @@ def test_one_angle_and_a_plateau_draw_warnings(cli, tmp_path):
     assert "one angle only" in run.err
     assert "fits badly" in run.err
     model = bl.load_model(tmp_path / "bgo.toml")
+    assert "one angle only" in model.source and "fits badly" in model.source
     assert (model.name, model.instrument, model.band) == ("bgo", "GBM-BGO", (300, 500))
     assert (model.detectability.max_angle, model.detectability.max_e_low) == (35, 250)
     assert model.uncertainty.names == ["snr50", "width"]

@@ -59,11 +59,12 @@ class Consistency(Result):
         first, second = (headline.survey_label(self.dataset, f"{n}_") for n in ("first", "second"))
         seen = self["second_detections"].item()
         total = counted(seen + self["first_detections"].item(), "detection")
+        share = f"no more than {seen}" if seen else "none"
         lead = [
             f"First: {headline.survey_line(self.dataset, 'first_')}",
             f"Second: {headline.survey_line(self.dataset, 'second_')}",
-            f"If both see one f, the probability that the second has no more than {seen} of the "
-            f"{total} is {number(self['probability_exact'].item())} "
+            f"Given one shared f and {total} in all, the probability that the second survey has "
+            f"{share} is {number(self['probability_exact'].item())} "
             f"(linear: {number(self['probability_linear'].item())}).",
             *widening(self),
         ]

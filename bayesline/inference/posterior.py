@@ -148,14 +148,18 @@ def summary_rows(blocks: Sequence[Mapping[str, Any]], level: float) -> list[list
     ]
 
 
-def curve_points(densities: Sequence[Density], value: Any = expit) -> Floats:
-    """Return values of f (or of another `value` of u) that trace every one of these densities."""
+def curve_points(densities: Sequence[Density]) -> Floats:
+    """Return values of f that trace every one of these densities."""
     probabilities = np.concatenate([expit(np.linspace(-13, 13, 53)), np.linspace(0.02, 0.98, 49)])
-    parts = []
-    for density in (density for density in densities if density.possible):
-        points = value(density.quantile(probabilities))
-        parts += [points, np.linspace(points.min(), points.max(), 200)]
-    return np.unique(np.concatenate(parts))
+    traces = [expit(density.quantile(probabilities)) for density in densities if density.possible]
+    parts = list(traces)
+    for points in traces:
+        low, high = points.min(), points.max()
+        # Steps that double outwards follow a narrow density's fall, where a wider one goes on.
+        beyond = (high - low) * 2.0 ** np.arange(-8, 12)
+        parts += [np.linspace(low, high, 200), low - beyond, high + beyond]
+    f = np.unique(np.concatenate(parts))
+    return f[(f >= np.min(traces)) & (f <= np.max(traces))]
 
 
 def curves(densities: Mapping[str, Density]) -> dict[str, xr.Variable]:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import bayesline as bl
 from bayesline.inference.quadrature import Density
 
 
@@ -25,3 +26,10 @@ def test_a_mean_that_comes_from_the_tail():
     assert Density(stats.norm(0, 8).logpdf, lambda u: u, -100, 200).mean == pytest.approx(
         np.exp(32)
     )
+
+
+@pytest.mark.parametrize(("M", "detections"), [(20, 0), (200, 20), (2000, 400), (1e6, 1e5)])
+def test_the_stored_curves_integrate_to_one(M, detections):
+    result = bl.compare(bl.Summary(M, int(detections)))
+    for name in ("exact_density", "linear_density"):
+        assert result[name].integrate("frequency") == pytest.approx(1, abs=2e-3)

@@ -1,5 +1,6 @@
 """The commands that vary assumptions, or look ahead."""
 
+import re
 from typing import Annotated, Any
 
 from typer import Option
@@ -8,6 +9,8 @@ import bayesline as bl
 from bayesline.cli import options as use
 from bayesline.cli.output import check_destination, check_table, deliver
 from bayesline.errors import InputError
+
+_NOT_PARAMETERS = ("survey", "model", "prior", "level", "threads", "cluster", "uncertainty")
 
 Vary = Annotated[
     list[str] | None,
@@ -18,7 +21,7 @@ Vary = Annotated[
 ]
 
 
-def _values(entries: list[str]) -> dict[str, Any]:
+def _values(entries: list[str], also: str = "") -> dict[str, Any]:
     def value(word: str) -> float | str:
         try:
             return float(word)
@@ -30,9 +33,9 @@ def _values(entries: list[str]) -> dict[str, Any]:
         name, _, words = (part.strip() for part in entry.partition("="))
         if not name or not words or name in grid:
             raise InputError(f"--vary {entry}: write NAME=A,B,... and name each parameter once")
-        if name in ("survey", "model", "prior", "level", "threads", "cluster", "uncertainty"):
+        if name in _NOT_PARAMETERS and name != also:
             raise InputError(f"--vary {entry}: {name} is not a parameter of the model")
-        grid[name] = [value(word) for word in words.split(",")]
+        grid[name] = [value(word) for word in re.findall(r"\s*beta:[^,]*,[^,]*|[^,]+", words)]
     return grid
 
 
@@ -91,7 +94,7 @@ def sensitivity(
     check_destination(out, survey, versus, model)
     check_table(table, survey, versus, model, out)
     settings: dict[str, Any] = {"level": level, "threads": threads, "cluster": cluster}
-    changes = _values(vary) if vary else None
+    changes = _values(vary, also="prior") if vary else None
     result = bl.sensitivity(survey, model, prior, versus=versus, vary=changes, **settings)
     deliver(result, as_json, out, table)
 

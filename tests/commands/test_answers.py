@@ -122,3 +122,10 @@ def test_presets(cli):
     found = cli("presets", "--json").json
     assert set(found["models"]) == {"gb880205", "gb870303", "gb880205-step", "gb870303-step"}
     assert "simulated" in found["surveys"]["simulated-batse"]
+
+
+def test_sensitivity_varies_the_prior(cli):
+    run = cli("sensitivity", "batse-gb880205", "--vary", "prior=beta:1,9,jeffreys", "--json")
+    cases = run.json["cases"]
+    assert [case["value"] for case in cases] == ["", "beta:1,9", "jeffreys"]
+    assert cases[1]["upper_limit"] == pytest.approx(1 - 0.05 ** (1 / 29))

@@ -15,6 +15,7 @@ import pandas as pd
 from bayesline.errors import InputError, warn
 from bayesline.storage.files import PathLike, replacing
 from bayesline.survey.table import Table, split_heading
+from bayesline.survey.units import unit_named
 
 HEADER_WITHIN = 500  # lines
 _DELIMITERS = (",", "\t", ";", "|", " ")
@@ -25,6 +26,11 @@ _RISKY = re.compile(r"'*[=+\-@#]")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _BRACKETED = re.compile(r"[\[(].*[\])]")
 _RULE = re.compile(r"[-=+|:\s]*[-=]{2}[-=+|:\s]*|```\w*")
+
+_NUMBER = re.compile(r"[-+.,\d]*\d([eE].*)?")
+_UNITLESS = ("burst", "detector", "detected", "name", "instrument", "flags")
+# A column in one of these needs no conversion, so it does not matter which column that is.
+_OWN_UNITS = {"", "s", "count", "count/s", "1/s", "Hz", "keV", "deg"}
 
 Row = tuple[int, list[str]]
 
@@ -69,9 +75,7 @@ def parse_text(text: str, source: str, expected: Collection[str]) -> Table:
         header = _attach_units(header)
     body = _rows(itertools.chain(head[start + 1 :], lines), delimiter, start + 1, source)
     comments = commented or delimiter == " "
-    table = table_from_rows(
-        header, body, source, expected, comments=comments, exact=delimiter == " "
-    )
+    table = table_from_rows(header, body, source, comments=comments, exact=delimiter == " ")
     for name, cells in table.columns.items():
         for index in np.flatnonzero(np.strings.startswith(cells, "'")):
             if _RISKY.match(cells[index]):
@@ -153,7 +157,6 @@ def table_from_rows(
     header: Sequence[str],
     body: Iterable[Row],
     source: str,
-    expected: Collection[str],
     *,
     comments: bool = False,
     exact: bool = False,
@@ -163,7 +166,7 @@ def table_from_rows(
     With `comments`, every row that starts with # is one. With `exact`, no cell may be left off.
     """
     units: dict[str, str] = {}
-    rows = _data_rows(list(header), body, source, expected, comments, exact, units)
+    rows = _data_rows(list(header), body, source, comments, exact, units)
     numbers, blocks = [np.empty(0, dtype=np.int64)], [np.empty((0, len(header)), dtype=_TEXT)]
     while block := list(itertools.islice(rows, _BLOCK)):
         numbers.append(np.array([number for number, _ in block]))
@@ -176,7 +179,6 @@ def _data_rows(
     header: list[str],
     body: Iterable[Row],
     source: str,
-    expected: Collection[str],
     comments: bool,
     exact: bool,
     units: dict[str, str],
@@ -191,7 +193,7 @@ def _data_rows(
             joined = "".join(cells).strip()
             if not joined or _RULE.fullmatch(joined):
                 continue
-            if not started and _read_units(header, cells, expected, units):
+            if not started and _read_units(header, cells, f"{source}, row {number}", units):
                 continue
             if first.startswith("#"):
                 if comments or len(cells) < named or not "".join(cells[1:]).strip():
@@ -214,18 +216,31 @@ def _data_rows(
     _check_hashed(hashed, first_cells, source)
 
 
-def _read_units(
-    header: list[str], cells: list[str], expected: Collection[str], units: dict[str, str]
-) -> bool:
+def _read_units(header: list[str], cells: list[str], place: str, units: dict[str, str]) -> bool:
     """Take a row of units under the header, such as ``,,s,s,count``; tell whether it was one."""
+    remark = cells[0].lstrip().startswith("#")
+    # Between spaces a lone # is no cell, and the columns that have no unit leave no mark.
+    spaced = all(cells)
+    cells = cells[1:] if spaced and cells[0] == "#" else cells
     words = [cell.strip().lstrip("#").strip().strip("[]()") for cell in cells]
-    words = words[1:] if len(words) == len(header) + 1 and not words[0] else words
-    known = r"(m?s|sec|deg|rad|[kM]?eV|counts?|cts?)(/s)?"
-    if not any(re.fullmatch(known, word) for word in words[1:]) or len(words) != len(header):
+    named = [unit_named(word) for word in words]
+    if not any(named) or any(_NUMBER.fullmatch(word) and word != "1" for word in words):
         return False
-    if any(re.fullmatch(r"[-+.,\d]*\d([eE].*)?", word) and word != "1" for word in words):
+    if remark and 2 * named.count(None) >= len(words) and not any(map(_BRACKETED.match, cells)):
+        return False  # a sentence
+    measured = [heading for heading in header if split_heading(heading)[0] not in _UNITLESS]
+    fits = [header, measured] if spaced else [header]
+    if owners := next((each for each in fits if len(each) == len(words)), None):
+        if not any(unit for owner, unit in zip(owners, named, strict=True) if owner in measured):
+            return False  # a detector may be called d
+        units.update(zip(owners, words, strict=True))
+    elif not remark and None in named:
         return False
-    units.update(zip(header, words, strict=True))
+    elif set(named) - {None} - _OWN_UNITS:
+        raise InputError(
+            f"{place}: has {len(words)} units for {len(header)} columns. Give each column one, "
+            "with - for none"
+        )
     return True
 
 

@@ -43,6 +43,7 @@ def read_table(source: TableLike, expected: Collection[str]) -> Table:
         table = _from_astropy(source, "table")
     else:
         table = _from_file(source, expected)
+    table.attrs["expected"] = tuple(expected)
     if "format_version" in table and len(table):
         require_format(table.numbers("format_version").max(), table.source)
     return table
@@ -174,7 +175,7 @@ def _from_workbook(content: bytes, source: str, expected: Collection[str]) -> Ta
         title = _only_best(scores, source, "sheets", expected)
         start, header = headers[title]
         body = itertools.islice(_sheet_rows(book[title]), start, None)
-        return delimited.table_from_rows(header, body, source, expected)
+        return delimited.table_from_rows(header, body, source)
 
 
 def _sheet_rows(sheet: Any) -> Iterator[delimited.Row]:

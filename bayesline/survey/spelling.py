@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,25 +28,38 @@ def _tidy(cell: object) -> str:
     return re.sub(r"[ \u00a0\u2009\u202f'’]", "", text) if _SPACED.fullmatch(text) else text
 
 
-def decimal_mark(columns: Mapping[str, Any]) -> str:
+def decimal_mark(columns: Mapping[str, Any], expected: Collection[str] = ()) -> str:
     """Return the decimal mark that a table's cells prove, or "" if they prove neither or both.
 
     ``0,5`` proves a decimal comma; ``1,234`` proves nothing, as it may be grouped thousands.
+    The `expected` columns decide. Another may hold a list such as ``3,4``, so it never turns
+    their ``1.280`` into thousands.
     """
-    texts = [
-        np.asarray(cells).astype(np.dtypes.StringDType())
+    texts = {
+        name: np.asarray(cells).astype(np.dtypes.StringDType())
         for name, cells in columns.items()
         if name not in _TEXT_COLUMNS and np.asarray(cells).dtype.kind in "OUT"
-    ]
-    if not any((np.strings.find(cells, ",") >= 0).any() for cells in texts):
+    }
+    if not _holds(texts.values(), ","):
         return "."
+    own = [cells for name, cells in texts.items() if name in expected]
+    if not (proven := _proven_marks(own)):
+        proven = _proven_marks(cells for name, cells in texts.items() if name not in expected)
+        proven |= {mark for mark in ",." if _holds(own, mark)} if proven else set()
+    return proven.pop() if len(proven) == 1 else ""
+
+
+def _holds(texts: Iterable[Any], mark: str) -> bool:
+    return any((np.strings.find(cells, mark) >= 0).any() for cells in texts)
+
+
+def _proven_marks(texts: Iterable[Any]) -> set[str]:
     proven = set()
     for text in {_tidy(cell) for cells in texts for cell in set(cells.ravel().tolist())}:
         mark = text[max(text.rfind(","), text.rfind("."))] if text else ""
         if mark in _GROUPED and _DIGITS.fullmatch(text) and not _GROUPED[mark].fullmatch(text):
             proven.add(mark if text.count(mark) == 1 else "")
-    proven.discard("")
-    return proven.pop() if len(proven) == 1 else ""
+    return proven - {""}
 
 
 def plain_number(cell: object, decimal: str) -> float:

@@ -99,8 +99,13 @@ class Table:
         numbers = np.arange(1, len(self) + 1) if self.rows is None else self.rows
         columns = {name: cells[rows] for name, cells in self.columns.items()}
         # The decimal mark is a fact about the whole table.
-        attrs = {"decimal": decimal_mark(self.columns)} | self.attrs
+        attrs = self.attrs | {"decimal": self._decimal_mark()}
         return Table(columns, self.source, numbers[rows], self.units, attrs)
+
+    def _decimal_mark(self) -> str:
+        if "decimal" not in self.attrs:
+            self.attrs["decimal"] = decimal_mark(self.columns, self.attrs.get("expected", ()))
+        return str(self.attrs["decimal"])
 
     def filled(self, name: str) -> Flags:
         """Mark the rows that have a value in a column, which may be missing altogether."""
@@ -160,9 +165,7 @@ class Table:
     def _parse(self, name: str, cells: Any) -> Floats:
         if cells.dtype.kind in "fiub":
             return np.asarray(cells, dtype=float)
-        if "decimal" not in self.attrs:
-            self.attrs["decimal"] = decimal_mark(self.columns)
-        if self.attrs["decimal"] != ",":
+        if (decimal := self._decimal_mark()) != ",":
             try:
                 return np.asarray(cells.astype(float))
             except (ValueError, TypeError):
@@ -170,7 +173,7 @@ class Table:
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
             try:
-                values[index] = plain_number(cell, self.attrs["decimal"])
+                values[index] = plain_number(cell, decimal)
             except ValueError as error:
                 self.fail(index, name, str(error))
         return values
@@ -207,6 +210,11 @@ class Table:
         """Return a column as trimmed text. Empty cells are refused unless `blank`."""
         codes, names = self.labels(name, blank=blank)
         return [names[code] for code in codes]
+
+    def holds_flags(self, name: str) -> bool:
+        """Tell whether a column's filled cells are all 0/1, yes/no or true/false."""
+        texts = [text for text in self.labels(name, blank=True)[1] if text]
+        return bool(texts) and all(_truth(text) is not None for text in texts)
 
     def flags(self, name: str) -> Flags:
         """Return a column of 0/1, yes/no or true/false."""

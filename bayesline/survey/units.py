@@ -23,6 +23,20 @@ _SPELLINGS = {
     "keV": ("kev",),
 }
 _STANDARD = {word: unit for unit, words in _SPELLINGS.items() for word in words}
+_TIME = r"([mnuk]?s|min|h|d)"
+_USUAL = rf"{_TIME}|(count|1)/{_TIME}|count|k?Hz|deg|rad|arcmin|arcsec|[kMG]?eV|%"
+
+
+def unit_named(word: str) -> str | None:
+    """Return the spelling of a unit that these tables use, "" for no unit, or None for a word."""
+    if word.lower() in _NO_UNIT:
+        return ""
+    text = _respelt(word)
+    return text if re.fullmatch(_USUAL, text) else None
+
+
+def _respelt(text: str) -> str:
+    return re.sub(r"[A-Za-z°]+", lambda word: _STANDARD.get(word[0].lower(), word[0]), text)
 
 
 def conversion_factor(declared: str, wanted: str, place: str) -> float:
@@ -30,7 +44,7 @@ def conversion_factor(declared: str, wanted: str, place: str) -> float:
     text = re.sub(r"\s+since\s.*", "", declared.strip())
     if text == wanted or text.lower() in _NO_UNIT:
         return 1.0
-    text = re.sub(r"[A-Za-z°]+", lambda word: _STANDARD.get(word[0].lower(), word[0]), text)
+    text = _respelt(text)
 
     from astropy import units
 

@@ -11,6 +11,7 @@ from astropy import units
 from astropy.table import QTable, Table
 
 import bayesline as bl
+from bayesline.storage.tables import read_table
 
 HEADER = "burst detector t_start t_stop counts background_rate band_width angle e_low detected"
 HEADER = HEADER.split()
@@ -176,7 +177,31 @@ def test_a_truncated_fits_table_is_refused(tmp_path):
         load(tmp_path, content[:-2800])
 
 
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ('burst,t_start,t_stop,detectors\na,1.280,2.257,"3,4"\n', [1.28, 2.257]),
+        ("burst;t_start;t_stop;z\na;1,280;2,257;4,35\n", [1.28, 2.257]),
+        ("burst;t_start;t_stop;version\na;1,28;2,257;1.2\n", [1.28, 2.257]),
+        ("# burst t_start t_stop\n# - min min\na 1 2\n", [60, 120]),
+        ("burst,t_start,t_stop\n,minutes,h\na,1,2\n", [60, 7200]),
+        ("# t_start t_stop burst\n# ms ms\n1 2 a\n", [0.001, 0.002]),
+        ("# burst detector t_start t_stop\n#   [ms] [s]\na b 1 2\n", [0.001, 2]),
+        ("# burst t_start t_stop z\n# s s\na 1 2 3\n", [1, 2]),
+        ("# burst t_start t_stop\n# binned at some ms by a script\na 1 2\n", [1, 2]),
+        ("burst,detector,t_start,t_stop\na,d,1,1\n", [1, 1]),
+    ],
+)
+def test_times_are_not_rescaled_by_other_columns_or_by_a_lost_unit(tmp_path, content, expected):
+    (path := tmp_path / "times").write_text(content)
+    table = read_table(path, ("burst", "t_start", "t_stop"))
+    assert [table.numbers(name, "s")[0] for name in ("t_start", "t_stop")] == expected
+
+
 REFUSALS = {
+    "the unit 'ticks' is not known": "# burst m z\n# - ticks ms\na 0.5 1\n",
+    "column 'm': '1,000' is ambiguous": "burst;m;version\na;1,000;1.2\n",
+    "row 2: has 1 units for 3 columns": "# burst m z\n# %\na 0.5 1\n",
     "row 2, column 'm': '1,234' is ambiguous": "burst;m\na;1,234\n",
     "'0,5' is ambiguous": "burst;m\na;0,5\nb;0.25\n",
     "row 2: has 3 cells but the header has 2": "burst,m\na,0,5\n",

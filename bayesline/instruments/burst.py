@@ -20,6 +20,7 @@ from bayesline.survey.checks import MAX_BINS
 from bayesline.survey.lightcurves import Detector
 
 _WEAK_WINDOW = 2.0  # s
+_SAME_TRIGGER = 0.01  # s
 _SPAN = (120.0, 200.0)  # s of quiet time on each side: twice the window, within these limits
 
 
@@ -57,6 +58,7 @@ class _Observation:
     pointings: list[responses.Pointing]
     e_low: float
     flags: set[str]
+    trigger: float | None
 
 
 def ingest_burst(task: BurstTask) -> BurstOutcome:
@@ -65,6 +67,13 @@ def ingest_burst(task: BurstTask) -> BurstOutcome:
     seen = [each for files in task.files if (each := _observe(files, task, outcome.left_out))]
     if not seen:
         return outcome
+    triggers = [each.trigger for each in seen if each.trigger is not None]
+    if triggers and (apart := max(triggers) - min(triggers)) > _SAME_TRIGGER:
+        outcome.notes.append(
+            f"The files of {outcome.name} have TRIGTIMEs {apart:.6g} apart, yet share one window, "
+            "counted from each file's own. Give them one TRIGTIME, or another OBJECT if they "
+            "are not one burst."
+        )
     try:
         emission = find_emission([each.search for each in seen])
     except Exception as error:  # one burst's odd data must not lose a long run
@@ -171,7 +180,8 @@ def _read(
     if e_low > task.band[0] + 0.1 * band_width:
         raised.add("band_below_e_low")
     search = search_curves(spectra)
-    return _Observation([source], curve, search, band_width, pointings, e_low, raised)
+    trigger = file.number("TRIGTIME", file.find("SPECTRUM"))
+    return _Observation([source], curve, search, band_width, pointings, e_low, raised, trigger)
 
 
 def _bins_in(curve: Curve, window: Interval) -> Curve:

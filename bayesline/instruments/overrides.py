@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bayesline.errors import InputError
+from bayesline.errors import InputError, printable, warn
 from bayesline.instruments.curve import Interval
 from bayesline.instruments.names import burst_key, detector_key
 from bayesline.storage.tables import TableLike, headerless_rows, read_table
@@ -46,10 +46,14 @@ class GivenDetector:
 def read_windows(source: TableLike) -> dict[str, GivenWindow]:
     """Read a plain table of windows, BATSE's duration table or a GBM catalogue export."""
     expected = (*_BURST[:1], *_TIMES[1], *_BURST[1:], *_TIMES[0], *_TIMES[2])
-    table = _duration_table(source) or read_table(source, expected)
+    table = _duration_table(source) or read_table(source, (*expected, *_SIDES[0], *_SIDES[1]))
     pair = next((pair for pair in _TIMES if all(name in table for name in pair)), None)
     pair = pair or _TIMES[2 if "t90" in table else 1]
     table.require((_burst_column(table), *pair))
+    if pair == _TIMES[1]:
+        known = (*pair, *_SIDES[0], *_SIDES[1])
+        spare = [name for name in table.columns if name.endswith(("start", "stop", "end"))]
+        _say_unused(table, [name for name in spare if name not in known], known)
     columns = [_intervals(table, names) for names in (pair, *_SIDES)]
     keys = map(burst_key, table.text(_burst_column(table)))
     return _once_each(table, keys, (GivenWindow(*row) for row in zip(*columns, strict=True)))
@@ -59,6 +63,9 @@ def read_detectors(source: TableLike) -> dict[tuple[str, str], GivenDetector]:
     """Read ``burst``, ``detector``, and ``angle`` or ``e_low`` or both. Cells may be empty."""
     table = read_table(source, ("burst", "detector", "angle", "e_low", *_BURST[1:]))
     table.require((_burst_column(table), "detector", "e_low" if "e_low" in table else "angle"))
+    known = (_burst_column(table), "detector", "angle", "e_low")
+    if not all(name in table for name in known):
+        _say_unused(table, [name for name in table.columns if name not in known], known)
     angle, e_low = _optional(table, "angle", "deg"), _optional(table, "e_low", "keV")
     table.refuse((angle < 0) | (angle > 180), "angle", "is not between 0 and 180 degrees")
     table.refuse(e_low < 0, "e_low", "is negative")
@@ -80,7 +87,8 @@ def read_names(source: Names, *, detected: bool = False) -> list[str]:
         rows = headerless_rows(source, (*_BURST, "detected"), separators=",;\t")
         if rows is not None and all(len(cells) == 1 for _, cells in rows):
             return [cells[0] for _, cells in rows]
-    table = _duration_table(source) or read_table(source, (*_BURST, "detected"))  # type: ignore[arg-type]
+    table = None if detected else _duration_table(source)
+    table = table or read_table(source, (*_BURST, "detected"))  # type: ignore[arg-type]
     name = _burst_column(table)
     if name in table and not len(table):
         return []
@@ -89,8 +97,31 @@ def read_names(source: Names, *, detected: bool = False) -> list[str]:
     if not detected:
         return names
     marks = detection_flags(table) | ("detected" not in table)
+    if "detected" not in table:
+        _check_plain_list(table)
     _once_each(table, map(burst_key, names), marks.tolist())
     return [name for name, mark in zip(names, marks, strict=True) if mark]
+
+
+def _check_plain_list(table: Table) -> None:
+    """Without a column ``detected`` every row is a detection, which others may contradict."""
+    others = [name for name in table.columns if name not in _BURST]
+    for name in others:
+        if np.ndim(table.columns[name]) == 1 and table.holds_flags(name):
+            filled = table.filled(name)
+            if not filled.all() or not table.flags(name).all():
+                raise InputError(
+                    f"{table.source}: has a yes/no column {name!r} but none named 'detected'. "
+                    "Rename it to 'detected' if it marks the bursts with lines, or else remove it."
+                )
+    if others:
+        warn(f"{table.source}: has no column 'detected', so each burst in it is a detection.")
+
+
+def _say_unused(table: Table, names: Sequence[str], known: Sequence[str]) -> None:
+    if names:
+        unused = printable(", ".join(names))
+        warn(f"{table.source}: not used: {unused}. The columns read are {', '.join(known)}.")
 
 
 def _burst_column(table: Table) -> str:
@@ -112,7 +143,19 @@ def _duration_table(source: Any) -> Table | None:
             )
     columns = np.array([cells for _, cells in rows]).T
     numbers = np.array([number for number, _ in rows])
-    return Table.from_headings(_DURATION_TABLE, columns, str(source), numbers)
+    table = Table.from_headings(_DURATION_TABLE, columns, str(source), numbers)
+    # Any seven columns look like this one, such as a window and its quiet time without a header.
+    t50, t50_error, t50_start, t90, t90_error, t90_start = (
+        _optional(table, name, "s") for name in _DURATION_TABLE[1:]
+    )
+    odd = (t50 > t90) | (t50_start < t90_start) | (t50 < 0) | (t50_error < 0) | (t90_error < 0)
+    if odd.mean() > 0.1:
+        raise InputError(
+            f"{table.place(int(odd.argmax()))}: has seven numbers, but they do not fit BATSE's "
+            "duration table (trigger, T50, error, start, T90, error, start). Any other table "
+            "needs a header, such as burst, t_start, t_stop"
+        )
+    return table
 
 
 def _optional(table: Table, name: str, unit: str) -> np.ndarray:

@@ -87,6 +87,7 @@ def usable_spectra(
     good = good & np.isfinite(start) & np.isfinite(stop) & (stop > start) & np.isfinite(totals)
     if (counts.min(axis=1, initial=0)[good] < 0).any():
         raise InputError("has negative counts, so its background is already subtracted")
+    _require_one_series(start[good], stop[good], totals[good])
     rows = _in_order(start, stop, np.flatnonzero(good))
     if not totals[rows].any():
         raise InputError("has no usable row with counts")
@@ -95,8 +96,21 @@ def usable_spectra(
     stop[:-1] = np.minimum(stop[:-1], start[1:])
     if angle is not None and not 0 <= angle <= 180:
         angle = None
+    if (e_min[1:] < e_min[:-1]).all():  # E_low is estimated from the lowest channel up
+        counts, e_min, e_max = counts[:, ::-1], e_min[::-1], e_max[::-1]
     names = identity.instrument, identity.burst, identity.detector
     return Spectra(start, stop, counts[rows], e_min, e_max, *names, angle, e_low)
+
+
+def _require_one_series(start: Floats, stop: Floats, totals: Floats) -> None:
+    """A stray row may repeat another's times. If many do, the rows are not one detector's."""
+    order = np.lexsort((stop, start))
+    same = (np.diff(start[order]) == 0) & (np.diff(stop[order]) == 0)
+    if (rivals := int((same & (np.diff(totals[order]) != 0)).sum())) > max(len(order) / 10, 2):
+        raise InputError(
+            f"has {rivals:,} rows with another row's times but other counts, as if it held "
+            "several detectors. Write one file for each"
+        )
 
 
 def _in_order(start: Floats, stop: Floats, rows: np.ndarray) -> np.ndarray:

@@ -86,6 +86,25 @@ OGIP = {
     "rates": {"RATE": COUNTS / 0.8, "EXPOSURE": 0.8 * ONES, "TIME": START, "ENDTIME": STOP},
     "centres": {"COUNTS": COUNTS, "TIME": START + 0.5, "keys": {"TIMEDEL": 1.0}},
     "exposure alone": {"COUNTS": COUNTS, "TSTART": (START * 1000, "ms"), "EXPOSURE": ONES},
+    "days": {
+        "COUNTS": COUNTS,
+        "TSTART": START / 86400,
+        "TELAPSE": ONES / 86400,
+        "EXPOSURE": ONES,
+        "keys": {"TIMEUNIT": "d", "TIMEZERO": 2.0, "TRIGTIME": 2.0},
+    },
+    "falling channels": {
+        "COUNTS": COUNTS[:, ::-1],
+        "CHANNEL": np.tile(np.arange(COUNTS.shape[1], 0, -1), (len(COUNTS), 1)),
+        "TSTART": START,
+        "TSTOP": STOP,
+    },
+    "the whole exposure": {
+        "COUNTS": COUNTS,
+        "TSTART": START,
+        "TSTOP": STOP,
+        "keys": {"EXPOSURE": 400.0},
+    },
     "mission time": {
         "COUNTS": COUNTS,
         "TIME": START + 2e8,
@@ -127,6 +146,8 @@ def test_energies_come_from_the_named_response_and_bad_channels_cost_no_rows(tmp
         ("type I PHA", {"COUNTS": COUNTS[:, 0]}),
         ("do not have the 26 channels", {"COUNTS": COUNTS[:, :5]}),
         ("no usable row", {"COUNTS": 0 * COUNTS}),
+        ("may be rates", {"COUNTS": COUNTS / 0.7, "keys": {"HDUCLAS3": "RATE"}}),
+        ("several detectors", {"TSTART": START // 2}),
         ("no OBJECT", {"name": ""}),
         ("cannot be converted to s", {"TSTART": (START, "keV")}),
     ],
@@ -135,6 +156,19 @@ def test_a_pha_that_cannot_be_used_says_why(tmp_path, cause, columns):
     path = sim.pha(tmp_path / "a.pha", sim.bounds(), **OGIP["TSTART and TELAPSE"] | columns)
     with pytest.raises(InputError, match=rf"a\.pha: .*{cause}"):
         read_spectra(path)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"RATE": COUNTS, "TSTART": START, "TSTOP": STOP, "keys": {"EXPOSURE": 400.0}},
+        {"RATE": COUNTS, "TSTART": START, "keys": {"EXPOSURE": 400.0}},
+        {"COUNTS": COUNTS, "TIME": START, "EXPOSURE": ONES, "keys": {"TIMEDEL": 1e-4}},
+    ],
+)
+def test_a_keyword_of_the_whole_file_is_not_taken_for_a_row(tmp_path, columns):
+    with pytest.raises(InputError, match="longer than its bins"):
+        read_spectra(sim.pha(tmp_path / "a.pha", sim.bounds(), **columns))
 
 
 def test_a_file_cut_anywhere_is_called_truncated(tmp_path):

@@ -135,6 +135,42 @@ def test_detections(folder):
     assert "detected" not in bl.ingest(folder).to_dataframe()
 
 
+@pytest.mark.parametrize(
+    ("option", "text", "cause"),
+    [
+        ("detections", "burst,line\n105,no\n143,yes\n", "yes/no column 'line'"),
+        ("detections", "burst,line\n105,\n143,1\n", "yes/no column 'line'"),
+        ("detections", "105,143,207,219,222,235,249\n", "no header row"),
+        ("windows", "id,a,b,c,d,e,f\n105,5,30,-100,1,150,250\n", "row 2: .*do not fit BATSE's"),
+    ],
+)
+def test_a_table_of_another_meaning_is_refused(folder, option, text, cause):
+    (path := folder.parent / "table.txt").write_text(text)
+    with pytest.raises(bl.InputError, match=cause):
+        bl.ingest(folder, **{option: path})
+
+
+@pytest.mark.parametrize(
+    ("option", "columns", "said"),
+    [
+        ("detections", {"energy": 20.5}, "each burst in it is a detection"),
+        ("angles", {"detector": "n3", "e_low": 9, "theta": 50}, "not used: theta"),
+        ("windows", {"t_start": 0, "t_stop": 9, "bkg_start": -90}, "not used: bkg_start"),
+    ],
+)
+def test_a_column_that_was_passed_over_is_pointed_out(folder, option, columns, said):
+    with pytest.warns(bl.BayeslineWarning, match=said):
+        bl.ingest(folder, **{option: pd.DataFrame({"burst": [sim.BURST], **columns})})
+
+
+def test_files_of_one_burst_with_two_trigger_times_are_pointed_out(tmp_path):
+    times = {"TSTART": sim.TIMES[:-1] + 2e8, "TSTOP": sim.TIMES[1:] + 2e8}
+    for name, trigger in (("a", 2e8), ("b", 2e8 + 30)):
+        keys = {"DETNAM": name, "TRIGTIME": trigger}
+        sim.pha(tmp_path / name, sim.bounds(), COUNTS=COUNTS, keys=keys, **times)
+    assert any("TRIGTIMEs 30 apart" in note for note in bl.ingest(tmp_path).notes)
+
+
 def test_a_burst_too_weak_to_find_is_kept_and_flagged(folder):
     sim.cspec(folder, sim.spectra(height=0))
     assert bl.ingest(folder).flags == {(sim.BURST, "n3"): ["too_weak"]}

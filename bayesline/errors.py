@@ -38,8 +38,9 @@ def printable(text: object) -> str:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that offers the choice nearest to `word`, or else lists them all."""
     known = list(choices)
-    near = difflib.get_close_matches(str(word).lower(), known, n=1)
-    return f"Did you mean '{near[0]}'?" if near else f"Choose from: {', '.join(known)}."
+    lowered = {choice.lower(): choice for choice in known}
+    near = difflib.get_close_matches(str(word).lower(), lowered, n=1)
+    return f"Did you mean '{lowered[near[0]]}'?" if near else f"Choose from: {', '.join(known)}."
 
 
 def require_number(
@@ -54,7 +55,10 @@ def require_number(
     """Return `value` as a finite float within the given bounds, or raise `InputError`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {value!r}")
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        raise InputError(f"{name} is too large to be a floating-point number") from None
     if not math.isfinite(number):
         raise InputError(f"{name} must be finite, not {number}")
     for words, bound, broken in (
@@ -64,7 +68,7 @@ def require_number(
         ("at most", at_most, at_most is not None and number > at_most),
     ):
         if broken:
-            raise InputError(f"{name} must be {words} {bound:g}, not {number:.10g}")
+            raise InputError(f"{name} must be {words} {bound:.10g}, not {number:.10g}")
     return number
 
 

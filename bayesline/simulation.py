@@ -14,6 +14,7 @@ from bayesline.arrays import Floats
 from bayesline.errors import require_count, require_number
 from bayesline.likelihood.reduction import reduce_light_curves
 from bayesline.storage.models import ModelLike, load_model
+from bayesline.survey.checks import MAX_BINS
 from bayesline.survey.lightcurves import Burst, Detector, LightCurves
 
 _TICK = 0.064  # s; bins are whole numbers of ticks
@@ -43,8 +44,9 @@ def simulate_survey(
     """
     count = require_count("bursts", bursts, at_least=1)
     bins = None if bins is None else require_count("bins", bins, at_least=1)
+    require_number("bins", bins or 1, at_most=MAX_BINS)  # or the saved survey would not load
     detectors = None if detectors is None else require_count("detectors", detectors, at_least=1)
-    brightness = require_number("brightness", brightness, at_least=0)
+    brightness = require_number("brightness", brightness, at_least=0, at_most=1e6)
     for_lines, *for_bursts = np.random.default_rng(require_count("seed", seed)).spawn(count + 1)
     digits = max(4, len(str(count)))
     made = tuple(

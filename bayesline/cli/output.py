@@ -78,7 +78,8 @@ def check_table(table: str | None, *others: str | None) -> None:
 
         table_format(table)
         check_destination(table, *others)
-        if table in others:
+        named = [os.path.realpath(os.path.expanduser(path)) for path in (table, *others) if path]
+        if named[0] in named[1:]:
             raise InputError(f"{table}: is named twice; write the table to another file")
 
 

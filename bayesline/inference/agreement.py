@@ -60,11 +60,12 @@ class Consistency(Result):
         seen = self["second_detections"].item()
         total = counted(seen + self["first_detections"].item(), "detection")
         share = f"no more than {seen}" if seen else "none"
+        exact = self["probability_exact"].item()
         lead = [
             f"First: {headline.survey_line(self.dataset, 'first_')}",
             f"Second: {headline.survey_line(self.dataset, 'second_')}",
             f"Given one shared f and {total} in all, the probability that the second survey has "
-            f"{share} is {number(self['probability_exact'].item())} "
+            f"{share} is {'undefined' if math.isnan(exact) else number(exact)} "
             f"(linear: {number(self['probability_linear'].item())}).",
             *widening(self),
         ]
@@ -89,7 +90,7 @@ class Consistency(Result):
 def _exponential(log_value: float) -> str:
     if abs(log_value) > 600:
         return f"10^{log_value / math.log(10):.1f}"
-    return number(math.exp(log_value))
+    return number(float(f"{math.exp(log_value):.5g}"))  # odds, unlike f, may round to 1
 
 
 def _check_independent(first: Prepared, second: Prepared) -> None:

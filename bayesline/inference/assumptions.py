@@ -147,8 +147,13 @@ def sensitivity(
             ]
             rows.append(_answers(surveys, order, case_prior, level))
             advance(1)
-    if np.isnan(rows).any():
+    if any(math.isnan(row[-1]) for row in rows):
         notes.append("A case without a figure cannot produce the detections.")
+    if versus is not None and any(math.isnan(row[2]) and not math.isnan(row[3]) for row in rows):
+        notes.append(
+            "Where only the probability is missing, it is undefined under that prior, as the "
+            "detections in all outnumber a summary's M."
+        )
     variables = {
         name: labelled(np.array([case[i] for case in cases], dtype=object), meaning, "", "case")
         for i, (name, meaning) in enumerate([("assumption", "what changes"), ("value", "to what")])

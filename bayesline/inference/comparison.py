@@ -43,7 +43,9 @@ class Comparison(PosteriorResult):
                 "The linear approximation gives these data no probability under this prior, so "
                 "it has no limit to compare."
             )
-        if not abs(math.log(ratio)) > 0.005:
+        if math.isnan(ratio):
+            return f"Under this prior a {level} limit rounds to 0, so the two cannot be compared."
+        if abs(math.log(ratio)) <= 0.005:
             return f"The linear {level} limit agrees with the exact one to within 0.5%."
         factor = max(ratio, 1 / ratio)
         size = f"{number(factor, 2)} times" if factor >= 1.5 else f"{abs(1 / ratio - 1):.1%}"

@@ -130,10 +130,7 @@ class Prepared:
         """Return what a reader of any result from this survey must be told."""
         origin, found = self.origin, origin_notes(self.origin)
         if self.likelihood.M == 0:
-            found.append(
-                f"M = 0: no burst in {origin.name} could have shown a line, so the data tell "
-                "nothing, and the posterior is the prior."
-            )
+            found.append(self._blind_note())
         if origin.kind == "summary":
             source = f" Source: {origin.source}." if origin.source else ""
             found.append(
@@ -147,6 +144,19 @@ class Prepared:
         else:
             found.append(f"Model {origin.model['name']}: {describe_model(origin.model)}.")
         return found + self.cautions
+
+    def _blind_note(self) -> str:
+        """Say what the data can still tell when M = 0."""
+        blind = f"no burst in {self.origin.name} could have shown a line"
+        if isinstance(self.likelihood, ReducedSurvey) and (self.likelihood.spectra > 0).any():
+            if self.uncertain:
+                return f"M = 0: at the model's central values, {blind}."
+            if self.likelihood._curves.at_zero.any():
+                return (
+                    f"M = 0: {blind}. The posterior departs from the prior only because the model "
+                    "puts false positives in spectra without a line."
+                )
+        return f"M = 0: {blind}, so the data tell nothing, and the posterior is the prior."
 
     def central_note(self, what: str) -> list[str]:
         """Return a note that `what` ignores the model's uncertainty, if it has any."""

@@ -33,6 +33,10 @@ _MOST_PANELS = 3000
 _EPS = float(np.finfo(float).eps)
 
 
+class DivergenceError(InputError):
+    """The integrand does not fall off towards an open end."""
+
+
 class Density:
     """The distribution of u whose density is proportional to ``exp(log_density(u))``.
 
@@ -141,7 +145,7 @@ class Density:
             ):
                 continue
             if reach > _FARTHEST:
-                raise InputError("the integral over this prior diverges at f = 0 or f = 1")
+                raise DivergenceError("the integral over this prior diverges at f = 0 or f = 1")
             new.append((min(end, end + outward * reach), max(end, end + outward * reach)))
         return new
 

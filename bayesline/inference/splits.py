@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import bdtr, logsumexp
 
 from bayesline.arrays import Floats
+from bayesline.display import number
 from bayesline.hypothesis.priors import Prior
 from bayesline.inference.marginal import (
     Marginal,
@@ -18,6 +19,7 @@ from bayesline.inference.posterior import (
     within_reach,
 )
 from bayesline.inference.preparation import Prepared
+from bayesline.inference.quadrature import DivergenceError
 from bayesline.likelihood.reduced import Likelihood, PerfectBursts
 
 
@@ -32,7 +34,7 @@ def _log_splits(pair: Sequence[Likelihood], rate: Floats) -> Floats:
 
 
 def exact_probability(surveys: Sequence[Prepared], prior: Prior, joint: Marginal) -> float:
-    """Return it under the joint count distribution, integrated over the prior."""
+    """Return it under the joint count distribution, integrated over the prior, or NaN."""
     first, second = (survey.likelihood for survey in surveys)
     if not first.detections:
         return 1.0
@@ -42,18 +44,32 @@ def exact_probability(surveys: Sequence[Prepared], prior: Prior, joint: Marginal
         return math.exp(logsumexp(ways[: second.detections + 1]) - logsumexp(ways))
 
     def log_integral(which: int) -> float:
-        if (ensemble := joint.ensemble) is not None:
-            from bayesline.inference.ensemble import RATES
-
-            surface = ensemble.surface(lambda z: _log_splits(ensemble.at(z), RATES)[which])
-            return surface.posterior(prior).log_total
-
         def log_chance(rate: Floats) -> Floats:
             return np.asarray(_log_splits([survey.likelihood for survey in surveys], rate)[which])
 
-        return within_reach(lambda: over_prior(log_chance, prior), surveys).log_total
+        # Taken for an uncertain model too, as its spline ends before a divergence would show.
+        central = within_reach(lambda: over_prior(log_chance, prior), surveys).log_total
+        if (ensemble := joint.ensemble) is None:
+            return central
+        from bayesline.inference.ensemble import RATES
 
-    return min(1.0, math.exp(log_integral(0) - log_integral(1)))
+        surface = ensemble.surface(lambda z: _log_splits(ensemble.at(z), RATES)[which])
+        return surface.posterior(prior).log_total
+
+    try:
+        return min(1.0, math.exp(log_integral(0) - log_integral(1)))
+    except DivergenceError:
+        # For k > M, a summary's (1 − f)^(M − k) has a pole at f = 1.
+        summary = next((s for s in surveys if isinstance(s.likelihood, PerfectBursts)), None)
+        if summary is None:
+            raise
+        summary.caution(
+            f"The exact probability is undefined under the prior {prior}: the detections in all "
+            f"outnumber the M = {number(summary.likelihood.M)} of the summary "
+            f"{summary.origin.name}, whose count distribution then cannot be integrated up to "
+            "f = 1. A per-burst table in its place has no such limit."
+        )
+        return math.nan
 
 
 def linear_probability(first: Likelihood, second: Likelihood) -> float:

@@ -46,9 +46,9 @@ def load_model(model: ModelLike | None = None) -> Model:
         raise InputError(f"{path}: {error}") from None
 
 
-def save_model(model: Model, path: PathLike) -> None:
+def save_model(model: ModelLike, path: PathLike) -> None:
     """Write a model file."""
-    record = model.to_dict()
+    record = load_model(model).to_dict()
     if record["detectability"]["kind"] not in DETECTABILITIES or (
         record["persistence"]["kind"] not in LAWS
     ):
@@ -58,11 +58,10 @@ def save_model(model: Model, path: PathLike) -> None:
 
 def require_known(table: Mapping[str, Any], keys: Iterable[str], where: str) -> None:
     """Raise `InputError` for the first key of `table` that is not among `keys`."""
-    known = {key.lower(): key for key in keys}
+    known = list(keys)
     for key in table:
-        if key not in known.values():
-            hint = suggestion(key, known).replace("'m'", "'M'")
-            raise InputError(f"unknown key {key!r} {where}. {hint}")
+        if key not in known:
+            raise InputError(f"unknown key {key!r} {where}. {suggestion(key, known)}")
 
 
 def text_entry(table: Mapping[str, Any], key: str, default: str = "") -> str:

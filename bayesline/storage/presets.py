@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from bayesline.errors import InputError, suggestion, warn
@@ -22,7 +23,7 @@ def preset_paths(kind: str) -> dict[str, Path]:
 
 def locate(kind: str, name: PathLike) -> Path:
     """Return the file for a preset's name or a path. A bare preset name is always the preset."""
-    presets, path = preset_paths(kind), Path(name).expanduser()
+    presets, path = preset_paths(kind), Path(os.path.expanduser(name))
     if isinstance(name, str) and name in presets:
         if path.is_file():
             warn(f"'{name}' is the built-in {kind}; write ./{name} for your file of that name.")

@@ -97,8 +97,9 @@ def _summary(record: Mapping[str, Any], name: str) -> Summary:
     return Summary(record["M"], record["detections"], *labels)
 
 
-def save_survey(survey: Survey, path: PathLike) -> None:
+def save_survey(survey: SurveyLike, path: PathLike) -> None:
     """Write a survey: tables as CSV or (``.nc``) netCDF, a summary as TOML."""
+    survey = load_survey(survey)
     suffix = Path(str(path).removesuffix(".gz")).suffix.lower()
     if isinstance(survey, ReducedSurvey):
         reductions.save_reduced(survey, path)

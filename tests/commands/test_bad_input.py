@@ -113,3 +113,25 @@ def test_an_input_is_never_overwritten(cli, tmp_path):
     for option in ("--out", "--table"):
         assert_refused(cli("fit", path, option, tmp_path / "." / "survey.csv"), "is an input")
     assert path.read_bytes() == before
+
+
+def test_messages_name_what_would_be_accepted(cli, tmp_path):
+    summary = tmp_path / "summary.toml"
+    summary.write_text("bursts = 3")
+    assert_refused(cli("fit", summary), "Choose from: M, detections")
+    summary.write_text(f"M = {10**400}\ndetections = 0")
+    assert_refused(cli("fit", summary), "M is too large")
+    assert_refused(cli("fit", "batse-gb880205", "--level", 1), "at most 0.99999999, not 1")
+    assert_refused(cli("fit", "~no-such-user/bursts.csv"), "no such file")
+
+
+def test_a_table_does_not_replace_the_result_under_another_spelling(cli, tmp_path):
+    run = cli(
+        "fit", "batse-gb880205", "--out", tmp_path / "r.csv", "--table", f"{tmp_path}/./r.csv"
+    )
+    assert_refused(run, "named twice")
+
+
+def test_a_simulation_that_could_not_be_loaded(cli, tmp_path):
+    run = cli("simulate", "--bursts", 1, "--bins", 200_001, "--out", tmp_path / "survey.csv")
+    assert_refused(run, "bins must be at most 200000")

@@ -4,7 +4,7 @@ import by_hand
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayesline as bl
 
@@ -65,3 +65,37 @@ def test_a_burst_in_both_surveys_draws_a_warning():
     frame = by_hand.random_survey(1)
     with pytest.warns(bl.BayeslineWarning, match="share 3 burst names"):
         bl.consistency(frame, frame)
+
+
+@pytest.mark.filterwarnings("ignore:summary has no light curves")
+@pytest.mark.parametrize("snr50", [7.0, {"median": 7.0, "sigma": 0.001}])
+def test_a_divergent_probability_leaves_the_bayes_factors(snr50):
+    # The summary's P(1 | f) has (1 − f)^(−0.7), and Jeffreys' prior another (1 − f)^(−0.5).
+    pair = by_hand.light_curve([0, 1], [700], detected=1), {"M": 0.3, "detections": 0}
+    model = bl.load_model().replace(snr50=snr50)
+    with pytest.warns(bl.BayeslineWarning, match="undefined under the prior jeffreys"):
+        result = bl.consistency(*pair, model, "jeffreys")
+    assert result.probability.exact is None
+    assert "none is undefined" in " ".join(repr(result).split())
+    # One bin has 1 − q = p f, and p cancels.
+    blind = special.betaln(1.5, 0.8) - special.betaln(1.5, 0.5)
+    assert result.log_bayes_factor.blind == pytest.approx(blind, abs=1e-5)
+
+
+def test_sensitivity_outlives_a_prior_under_which_the_probability_diverges():
+    table = pd.DataFrame({"burst": ["a"], "m": 0.5, "detected": 1})
+    model = bl.load_model().replace(occurrence="single")
+    with pytest.warns(bl.BayeslineWarning, match="undefined"):
+        result = bl.sensitivity(table, model, versus={"M": 0.3, "detections": 0})
+    # Uniform prior: ∫ (f/2) (1 − f)^0.3 against ∫ (1 − f/2) 0.3 f (1 − f)^(−0.7).
+    first = special.beta(2, 1.3) / 2
+    second = 0.3 * (special.beta(2, 0.3) - special.beta(3, 0.3) / 2)
+    uniform, jeffreys, _ = (case.probability for case in result.cases)
+    assert (uniform, jeffreys) == (pytest.approx(first / (first + second), rel=1e-10), None)
+    assert "only the probability is missing" in result.notes[-1]
+    assert not any("cannot produce" in note for note in result.notes)
+
+
+def test_odds_that_round_to_one_are_printed_as_one():
+    empty = {"M": 0, "detections": 0}
+    assert "1 - " not in repr(bl.consistency(empty, empty))

@@ -66,3 +66,8 @@ def test_the_simulator_draws_detections_at_its_f():
     survey = bl.simulate_survey(1500, seed=2, f=0.4, bins=4, detectors=1, brightness=20)
     exact = bl.fit(survey, level=0.999).exact
     assert 0.3 < exact.interval_low < 0.4 < exact.interval_high < 0.5
+
+
+def test_a_brightness_beyond_any_count_is_refused():
+    with pytest.raises(bl.InputError, match="brightness must be at most"):
+        bl.simulate_survey(1, brightness=1e30)

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -97,3 +98,12 @@ def test_simulated_batse_is_the_simulators_default():
     assert preset.simulated and len(preset) == 297
     assert {len(burst.detectors) for burst in preset} == {1, 2, 3, 4}
     assert preset.sha256 == bl.simulate_survey().sha256
+
+
+def test_saving_takes_whatever_loading_takes(tmp_path):
+    bl.save_survey("ginga-gb880205", tmp_path / "ginga.toml")
+    assert bl.load_survey(tmp_path / "ginga.toml").M == 5.4
+    bl.save_survey(pd.DataFrame({"burst": ["a", "b"], "m": [0.25, 0.5]}), tmp_path / "table.nc")
+    assert bl.load_survey(tmp_path / "table.nc").m.tolist() == [0.25, 0.5]
+    bl.save_model("gb870303", tmp_path / "model.toml")
+    assert bl.load_model(tmp_path / "model.toml").detectability.snr50 == 2

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import Any, TypeVar
@@ -18,6 +20,8 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 _CONNECT_TIMEOUT = 10  # s
+_AHEAD = 8  # tasks that a cluster holds for each of its threads
+_pool_thread = threading.local()
 
 
 def thread_count(threads: int | None = None) -> int:
@@ -42,7 +46,7 @@ def map_tasks(
 ) -> list[Outcome]:
     """Apply `function` to every task, showing progress.
 
-    Ctrl-C cancels the tasks that have not begun, so each task should be short.
+    Ctrl-C cancels the tasks that have not begun, so each should be short or use `until_stopped`.
 
     Parameters
     ----------
@@ -60,14 +64,29 @@ def map_tasks(
         elif count == 1 or len(tasks) < 2:
             stream = map(function, tasks)
         else:
-            pool = ThreadPoolExecutor(count)
+            stop = threading.Event()
+            pool = ThreadPoolExecutor(count, initializer=partial(_listen_to, stop))
             stack.callback(pool.shutdown, cancel_futures=True)
+            stack.callback(stop.set)
             with _holding_interrupts():
                 stream = pool.map(function, tasks)
         for outcome in stream:
             outcomes.append(outcome)
             advance(1)
     return outcomes
+
+
+def _listen_to(stop: threading.Event) -> None:
+    _pool_thread.stop = stop
+
+
+def until_stopped(steps: Iterable[Task]) -> Iterator[Task]:
+    """Yield the steps of a long task, but give it up once `map_tasks` no longer waits for it."""
+    stop = getattr(_pool_thread, "stop", None)
+    for step in steps:
+        if stop is not None and stop.is_set():
+            raise CancelledError
+        yield step
 
 
 @contextmanager
@@ -102,20 +121,46 @@ def _client(cluster: Any) -> Iterator[Any]:
         client = Client(cluster, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {cluster}: {error}") from None
-    with client:
+    try:
         if not client.nthreads():
             try:
                 client.wait_for_workers(1, timeout=6 * _CONNECT_TIMEOUT)
             except TimeoutError:
                 raise InputError(f"the Dask scheduler at {cluster} has no workers") from None
         yield client
+    finally:
+        # A client that has lost its scheduler logs a traceback as it stops trying to reconnect.
+        log = logging.getLogger("distributed.client")
+        before, log.disabled = log.disabled, True
+        try:
+            client.close()
+        finally:
+            log.disabled = before
 
 
 def _on_cluster(client: Any, function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> Any:
-    # Each task carries its own data, so the scheduler can rerun what a dead worker held.
-    futures = [client.submit(partial(function, task), pure=False) for task in tasks]
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    # Each task carries its own data, so the scheduler can rerun what a dead worker held. As the
+    # pieces of a long burst all carry the whole of it, only a few tasks are sent ahead.
+    futures: deque[Any] = deque()
+    sent = ahead = 0
     try:
-        for future in futures:
-            yield future.result()
+        for done in range(len(tasks)):
+            if done % _AHEAD == 0:  # workers come and go
+                ahead = _AHEAD * max(1, sum(client.nthreads().values()))
+            while sent < min(done + ahead, len(tasks)):
+                futures.append(client.submit(partial(function, tasks[sent]), pure=False))
+                sent += 1
+            yield futures[0].result()
+            futures.popleft()
+    except Exception as error:
+        lost = isinstance(error, CancelledError | CommClosedError | KilledWorker)
+        if not lost and client.status == "running":
+            raise  # the task's own
+        cause = " ".join(str(error).split())
+        raise InputError(f"the Dask cluster could not finish the work: {cause}") from None
     finally:
-        client.cancel(futures)
+        if client.status == "running":
+            client.cancel(list(futures))

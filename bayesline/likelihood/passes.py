@@ -19,9 +19,11 @@ from bayesline.likelihood.compiled.fold import fold
 from bayesline.likelihood.compiled.sweep import sweep, sweep_thresholds
 from bayesline.likelihood.spectra import Spectra
 from bayesline.likelihood.weights import Cells
+from bayesline.parallel import until_stopped
 from bayesline.survey.lightcurves import Detector
 
 _TASK_SPECTRA = 2_000_000  # a few ms of compiled work
+_STRETCH = 4_000_000  # spectra between two chances to stop
 
 
 class Layout:
@@ -114,11 +116,11 @@ def fold_piece(piece: Piece, model: Model, reach: float) -> Folded:
     kept = np.empty((3, min(spectra.count, series.most_kept(reach, alpha))))
     if isinstance(rule, Threshold) and is_compiled(model):
         s50 = np.array([rule.threshold(detector.angle) for detector in piece.detectors])
-        n_kept = sweep(
-            *layout.for_kernel, rows.start, rows.stop, s50, _width(rule), *settings, sums, kept
-        )
+        for run in until_stopped(spectra.stretches(rows, _STRETCH)):
+            where = (*layout.for_kernel, run.start, run.stop)
+            n_kept = sweep(*where, s50, _width(rule), *settings, sums, kept, n_kept)
     else:
-        for j, k in spectra.blocks(rows):
+        for j, k in until_stopped(spectra.blocks(rows)):
             log_miss, snr = spectra.detection(rule, j, k)
             gamma, p, miss = cells.weights(j, k), -np.expm1(log_miss), np.exp(log_miss)
             n_kept = fold(len(j), gamma, p, miss, *settings, sums, kept, n_kept)
@@ -136,11 +138,13 @@ def scan_piece(piece: Piece, model: Model, thresholds: Floats) -> tuple[Floats, 
     m, highest = np.zeros(len(thresholds)), -np.inf
     if is_compiled(model):
         tilt = np.array([rule.threshold(each.angle) / rule.snr50 for each in piece.detectors])
-        return m, sweep_thresholds(
-            *layout.for_kernel, rows.start, rows.stop, tilt, _width(rule), thresholds, m
-        )
+        passes = len(tilt) * (len(thresholds) if _width(rule) else 1)
+        for run in until_stopped(spectra.stretches(rows, _STRETCH // passes)):
+            where = (*layout.for_kernel, run.start, run.stop)
+            highest = max(highest, sweep_thresholds(*where, tilt, _width(rule), thresholds, m))
+        return m, highest
     rules = [model.replace(snr50=threshold).detectability for threshold in thresholds]
-    for j, k in spectra.blocks(rows):
+    for j, k in until_stopped(spectra.blocks(rows)):
         gamma = cells.weights(j, k)
         seen = [(spectra.snr(view, j, k), view.detector.angle) for view in spectra.views]
         highest = max(highest, *(snr.max() for snr, _ in seen))
@@ -165,17 +169,20 @@ def _for_kernel(cells: Cells, spectra: Spectra) -> tuple[chunks.Weighting, chunk
 
     views = spectra.views
     bins = np.array([len(view.detector) for view in views])
-    own = np.zeros((len(views), 3, bins.max() + 1))
-    for row, view in zip(own, views, strict=True):
-        row[:, : len(view.edges)] = view.edges, view.counts, view.net
+    own_edges = np.zeros((len(views), bins.max() + 1))
+    totals = np.zeros((len(views), 2, 2, bins.max() + 1))
+    for d, view in enumerate(views):
+        own_edges[d, : len(view.edges)] = view.edges
+        totals[d, :, :, : len(view.edges)] = view.totals
     viewing = chunks.Viewing(
         spectra.edges,
         spectra.rounding,
         np.array([view.detector.band_width for view in views], dtype=float),
         bins,
-        own,
+        own_edges,
+        totals,
         np.array([view.start for view in views]),
         np.array([view.stop for view in views]),
-        np.array([(view.counts[view.stop], view.net[view.stop]) for view in views]),
+        np.array([view.totals.take(view.stop, axis=2) for view in views]),
     )
     return weighting, viewing

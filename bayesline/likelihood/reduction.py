@@ -152,6 +152,9 @@ def _assemble(
     if model.occurrence == "single":
         hit = np.where(spectra > 0, (m - alpha) / (1 - alpha), 0)
         curves = MissCurves.of_one_term(np.ones(len(m)), hit, missed / (1 - alpha), at_zero)
+        # Found from p′, the value at f = 1 would lose an m that is far below α.
+        faint = hit < 0
+        curves.at_one[faint] = (spectra[faint] - 1) * np.log1p(-alpha) + np.log1p(-m[faint])
     else:
         curves = MissCurves(
             at_zero,

@@ -29,16 +29,15 @@ class View:
     ----------
     edges
         Its own edges, in s after the burst's start.
-    counts, net
-        Counts and net counts summed up to each of its own edges.
+    totals
+        Counts and net counts up to each of its own edges: see `running_totals`.
     start, stop
         For each of the burst's edges, its own edge at which a spectrum then starts or stops.
     """
 
     detector: Detector
     edges: Floats
-    counts: Floats
-    net: Floats
+    totals: Floats
     start: Integers
     stop: Integers
 
@@ -65,19 +64,22 @@ class Spectra:
             middles = (edges[:-1] + edges[1:]) / 2
             start = np.searchsorted(middles, self.edges - self.rounding, side="left")
             stop = np.searchsorted(middles, self.edges + self.rounding, side="right")
-        counts, net = np.zeros((2, len(edges)))
-        np.cumsum(detector.counts, out=counts[1:])
-        np.cumsum(detector.counts - detector.background, out=net[1:])
-        return View(detector, edges, counts, net, start, stop)
+        return View(detector, edges, running_totals(detector), start, stop)
 
-    def blocks(self, rows: range, size: int = 65_536) -> Iterator[tuple[Integers, Integers]]:
-        """Yield (j, k) of the spectra that start at the edges `rows`, about `size` at a time."""
+    def stretches(self, rows: range, size: int) -> Iterator[range]:
+        """Cut the starting edges `rows` into runs of at most `size` spectra, or of one edge."""
         row = rows.start
         while row < rows.stop:
             stop = min(rows.stop, row + max(1, size // (self.bins - row)))
+            yield range(row, stop)
+            row = stop
+
+    def blocks(self, rows: range, size: int = 65_536) -> Iterator[tuple[Integers, Integers]]:
+        """Yield (j, k) of the spectra that start at the edges `rows`, about `size` at a time."""
+        for stretch in self.stretches(rows, size):
+            row, stop = stretch.start, stretch.stop
             j, k = np.nonzero(np.arange(row, stop)[:, None] < np.arange(row, self.bins + 1))
             yield j + row, k + row
-            row = stop
 
     def snr(self, view: View, j: Integers, k: Integers) -> Floats:
         """Return the SNR that one detector has in each spectrum; −inf where it has no data."""
@@ -89,7 +91,10 @@ class Spectra:
             covered[met] = (holder >= 0) & (holder < len(view.detector))
             first[met] = np.clip(holder, 0, len(view.detector) - 1)
             last[met] = first[met] + 1
-        counts, net = view.counts[last] - view.counts[first], view.net[last] - view.net[first]
+        counts, net = (
+            (coarse[last] - coarse[first]) + (fine[last] - fine[first])
+            for coarse, fine in view.totals
+        )
         usable = (counts > 0) & (np.abs(net) > NET_ROUNDING * counts)
         noise = np.sqrt(counts * view.detector.band_width)
         snr = np.divide(net, noise, out=np.zeros(len(net)), where=usable)
@@ -105,6 +110,22 @@ class Spectra:
             log_miss += detectability.log_miss(snr, view.detector.angle)
             np.maximum(highest, snr, out=highest)
         return log_miss, highest
+
+
+def running_totals(detector: Detector) -> Floats:
+    """Return sums up to each edge, as [(counts, net counts), (coarse, fine), edge].
+
+    After a bright peak, the difference of two plain running sums is too rough for
+    `NET_ROUNDING`. So each bin is split into a coarse part, on a grid where no sum rounds, and
+    the small rest.
+    """
+    totals = np.zeros((2, 2, len(detector) + 1))
+    coarse, fine, background = totals[:, 0, 1:], totals[:, 1, 1:], detector.background
+    fine[0], fine[1] = detector.counts, detector.counts - background
+    above_all = 4 * (detector.counts.sum() + background.sum())
+    coarse[:] = (fine + above_all) - above_all
+    fine -= coarse
+    return np.cumsum(totals, axis=2, out=totals)
 
 
 def _union(own_edges: list[Floats], origin: float) -> tuple[Floats, float]:

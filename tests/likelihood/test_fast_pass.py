@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import bayesline as bl
-from bayesline.likelihood import series
-from bayesline.likelihood.literal import literal_log_miss
+from bayesline.likelihood import passes, series
+from bayesline.likelihood.literal import every_spectrum, literal_log_miss
 
 F = np.array([0, 1e-300, 1e-12, 1e-4, 0.05, 0.5, 0.99, 1 - 1e-8, 1 - 2**-53, 1])
 LAWS = [bl.Uniform(), bl.Exponential(0.2), bl.Exponential(300), bl.PowerLaw(0.9), bl.PowerLaw(-4)]
@@ -40,6 +40,44 @@ def test_log_miss_is_within_1e_10_for_every_f(law, rule, detectors):
 def test_faint_and_saturated_bursts(rate):
     survey = bl.load_survey(by_hand.random_survey(5, bursts=2, bins=300, detectors=1, rate=rate))
     assert_matches_literal(survey, bl.load_model())
+
+
+@pytest.mark.parametrize("rule", [bl.Sigmoid(7), by_hand.sigmoid], ids=["built-in", "own"])
+@pytest.mark.parametrize("peak", [1e6, 1e9])
+def test_a_bright_peak_leaves_no_rounding_in_the_spectra_after_it(rule, peak):
+    # Five bins expect 8 counts, so many spectra have no net counts, where the sigmoid jumps.
+    counts = np.random.default_rng(2).poisson(1.6, 60)
+    counts[0] = peak
+    edges = np.arange(61) / 16
+    survey = by_hand.light_curve(edges, counts, background_rate=25.6, angle=0.0)
+    m = 0.0
+    for (j, k), gamma in by_hand.weights(edges).items():
+        total = int(counts[j:k].sum())
+        if (net := (5 * total - 8 * (k - j)) / 5) > 0:
+            m += gamma / (1 + np.exp(-(net / np.sqrt(10 * total) / 7 - 1) / 0.14))
+    assert bl.reduce(survey, bl.Model(rule)).m[0] == pytest.approx(m, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("occurrence", ["poisson", "single"])
+@pytest.mark.parametrize("alpha", [1e-6, 0.3])
+@pytest.mark.parametrize("counts", [90, 400])
+def test_one_bin_that_is_less_likely_to_show_a_true_line_than_a_false_one(
+    occurrence, alpha, counts
+):
+    rule = bl.Sigmoid(7, 0.01, 0, false_positive=alpha)
+    survey = by_hand.light_curve([0, 1], [counts])
+    p = 1 / (1 + np.exp(-(300 / np.sqrt(4000) / 7 - 1) / 0.01)) if counts > 100 else 0
+    found = bl.reduce(survey, bl.Model(rule, occurrence=occurrence)).log_miss(F).values[0]
+    np.testing.assert_allclose(found, np.log1p(-(F * p + (1 - F) * alpha)), rtol=1e-10)
+
+
+def test_short_stretches_of_rows_give_the_same_sums(monkeypatch):
+    survey = bl.load_survey(by_hand.random_survey(3, bursts=2, bins=12))
+    model = bl.load_model().replace(detectors="any")
+    monkeypatch.setattr(passes, "_STRETCH", 30)
+    assert_matches_literal(survey, model)
+    scanned = bl.scan_thresholds(survey, model, snr50=7, max_e_low=25).M.item()
+    assert scanned == pytest.approx(sum(every_spectrum(burst, model).m for burst in survey))
 
 
 def test_a_burst_that_is_cut_into_pieces():

@@ -1,5 +1,6 @@
 """Reduction on a real local Dask cluster, and stopping it."""
 
+import itertools
 import os
 import signal
 import subprocess
@@ -45,6 +46,51 @@ def test_a_killed_worker_changes_nothing(monkeypatch):
         found = bl.reduce(survey, model, cluster=cluster.scheduler_address)
     assert killed
     np.testing.assert_array_equal(found.log_miss([0.1, 1]), expected)
+
+
+@pytest.fixture
+def one_worker():
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(
+        host="127.0.0.1", protocol="tcp", processes=False, silence_logs=50, **options
+    ) as cluster:
+        yield cluster
+
+
+def test_a_cluster_holds_only_a_few_tasks_at_once(one_worker):
+    with Client(one_worker) as client:
+        stream = parallel._on_cluster(client, abs, range(-100, 0))
+        seen = [(outcome, len(client.futures)) for outcome in stream]
+    outcomes, held = zip(*seen, strict=True)
+    assert outcomes == tuple(range(100, 0, -1))
+    assert max(held) < 30
+
+
+def test_a_lost_scheduler_is_told_apart_from_a_failed_task(one_worker):
+    with Client(one_worker, timeout=1) as client:
+        with pytest.raises(ValueError, match="invalid literal"):
+            parallel.map_tasks(int, ["x"], label="test", cluster=client)
+        stream = parallel._on_cluster(client, time.sleep, [0.02] * 100)
+        next(stream)
+        one_worker.close()
+        with pytest.raises(bl.InputError, match="cluster could not finish"):
+            list(stream)
+
+
+def test_ctrl_c_stops_a_users_function_within_a_piece(interruptible):
+    calls = itertools.count()
+
+    def detectability(snr, angle):
+        if threading.current_thread() is not threading.main_thread():
+            if next(calls) == 3:
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.01)
+        return 0.5
+
+    survey = bl.simulate_survey(1, bins=20_000, detectors=1)  # 300 blocks in each piece
+    with pytest.raises(KeyboardInterrupt):
+        bl.reduce(survey, bl.Model(detectability), threads=2)
+    assert next(calls) < 200
 
 
 def test_ctrl_c_cancels_the_work_that_has_not_begun(interruptible):

@@ -37,10 +37,11 @@ class Viewing(NamedTuple):
     rounding: float
     band_width: Floats
     bins: Integers
-    own: Floats  # [detector, (edges, counts, net), own edge]
+    own_edges: Floats
+    totals: Floats  # [detector, (counts, net), (coarse, fine), own edge]
     start: Integers
     stop: Integers
-    at_stop: Floats  # [detector, (counts, net), edge]
+    at_stop: Floats  # `totals` at each edge of the burst
 
 
 @kernel()
@@ -140,25 +141,28 @@ def fill_snr(
     highest: Floats,
 ) -> None:  # fmt: skip
     """Write detector `d`'s SNR into `snr`, and raise `highest` to it; `counts` is scratch."""
-    edges, rounding, band_width, bins, own, start, stop, at_stop = views
+    edges, rounding, band_width, bins, own_edges, totals, start, stop, at_stop = views
     for run in range(n_runs):
         j = runs[run, 0]
         k, length, at = np.uint64(runs[run, 1]), np.uint64(runs[run, 2]), np.uint64(runs[run, 3])
         first = start[d, j]
-        counts_before, net_before = own[d, 1, first], own[d, 2, first]
+        coarse, fine = totals[d, 0, 0, first], totals[d, 0, 1, first]
         for i in range(length):
-            counts[at + i] = at_stop[d, 0, k + i] - counts_before
+            counts[at + i] = (at_stop[d, 0, 0, k + i] - coarse) + (at_stop[d, 0, 1, k + i] - fine)
+        coarse, fine = totals[d, 1, 0, first], totals[d, 1, 1, first]
         for i in range(length):
-            snr[at + i] = at_stop[d, 1, k + i] - net_before
+            snr[at + i] = (at_stop[d, 1, 0, k + i] - coarse) + (at_stop[d, 1, 1, k + i] - fine)
         for i in range(length):
             if stop[d, k + i] != first:
                 break
             middle = (edges[j] + edges[k + i]) / 2 + rounding
-            holder = first if middle >= own[d, 0, first] else first - 1
+            holder = first if middle >= own_edges[d, first] else first - 1
             counts[at + i], snr[at + i] = 1.0, -np.inf
             if 0 <= holder < bins[d]:
-                counts[at + i] = own[d, 1, holder + 1] - own[d, 1, holder]
-                snr[at + i] = own[d, 2, holder + 1] - own[d, 2, holder]
+                counts[at + i] = snr[at + i] = 0.0
+                for part in range(2):
+                    counts[at + i] += totals[d, 0, part, holder + 1] - totals[d, 0, part, holder]
+                    snr[at + i] += totals[d, 1, part, holder + 1] - totals[d, 1, part, holder]
     width = band_width[d]
     for i in range(n):
         usable = (counts[i] > 0) & (abs(snr[i]) > NET_ROUNDING * counts[i])

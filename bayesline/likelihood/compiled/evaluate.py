@@ -38,8 +38,14 @@ def evaluate_log_miss(
                     total[i] += math.log(rest + hit * math.exp(-x))
                 else:
                     total[i] += math.log1p(hit * math.expm1(-x))
+        lone = slope == 0 and starts[burst + 1] - starts[burst] == 1
         for i in range(points):
             total[i] += at_zero[burst]
+            if lone and total[i] > at_zero[burst] / 2:
+                # A burst of one bin with p < α, where that sum cancels: mix q(0) and q(1).
+                x = kept[0, starts[burst]] * rate[i]
+                seen = -math.expm1(at_zero[burst]) * math.exp(-x)
+                total[i] = math.log1p(-seen - math.expm1(at_one[burst]) * math.expm1(-x))
             if rate[i] == np.inf:
                 total[i] = at_one[burst]
             elif rate[i] > reach[burst] and slope != 0:

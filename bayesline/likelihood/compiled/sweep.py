@@ -84,9 +84,9 @@ def _either(n: int, p: Floats, miss: Floats, other_p: Floats, other_miss: Floats
 @kernel()
 def sweep(
     cells: Weighting, views: Viewing, row: int, last_row: int, s50: Floats, width: float,
-    alpha: float, reach: float, shrink: float, sums: Floats, kept: Floats,
+    alpha: float, reach: float, shrink: float, sums: Floats, kept: Floats, n_kept: int,
 ) -> int:  # fmt: skip
-    """Fold the spectra that start at edges `row` to `last_row` − 1; return how many were kept.
+    """Fold the spectra that start at edges `row` to `last_row` − 1; return the new `n_kept`.
 
     `s50` has one threshold for each detector, and a `width` of 0 means a step.
     """
@@ -94,7 +94,7 @@ def sweep(
     snr, p, miss, scratch, gamma = work[0], work[1], work[2], work[3], work[5]
     other_p, other_miss = work[4], work[5]
     highest = np.full(CHUNK, -np.inf)
-    k, n_kept = row + 1, 0
+    k = row + 1
     while row < last_row:
         n_runs, n, row, k = plan_chunk(len(views.edges) - 1, row, k, last_row, runs)
         fill_snr(views, 0, runs, n_runs, n, snr, scratch, highest)

@@ -41,9 +41,12 @@ def against_literal(quick: bool) -> list[Row]:
         slow = time.perf_counter() - start
         np.testing.assert_allclose(bl.reduce(survey, model).log_likelihood(f), literal, rtol=1e-10)
         fast = seconds(partial(bl.fit, survey, model), 10)
-        work = f"fit, {bursts} bursts × {bins:,} bins, {law.kind} ({1e3 * fast:.0f} ms)"
+        alone = seconds(partial(bl.fit, survey, model, threads=1), 10)  # as NumPy runs
+        took = f"{1e3 * fast:.0f} ms; {1e3 * alone:.0f} ms on one thread"
+        work = f"fit, {bursts} bursts × {bins:,} bins, {law.kind} ({took})"
+        baseline = f"literal product at 200 f ({slow:.1f} s on one thread)"
         bar = "≥ 300" if law.kind == "uniform" else "≥ 100"
-        rows.append((work, f"literal product at 200 f ({slow:.1f} s)", slow / fast, bar))
+        rows.append((work, baseline, slow / fast, bar))
     return rows
 
 

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from importlib import import_module
-from pathlib import Path
 
 from bayesline.errors import InputError
 from bayesline.storage import netcdf
-from bayesline.storage.files import PathLike
+from bayesline.storage.files import PathLike, at_home
 from bayesline.storage.results import CONTENT, Result
 
 #: The module and class for each kind of result. A kind that was ever stored stays here.
@@ -28,7 +27,7 @@ KINDS = {
 
 def load_result(path: PathLike) -> Result:
     """Return a stored result. The file is read whole and closed, so it can be saved over."""
-    groups = netcdf.read_groups(Path(path).expanduser())
+    groups = netcdf.read_groups(at_home(path))
     dataset = groups.pop("/")
     if dataset.attrs.get("content") != CONTENT:
         held = dataset.attrs.get("content", "something else")

@@ -1,5 +1,6 @@
 """The commands that vary assumptions, or look ahead."""
 
+import dataclasses
 import re
 from typing import Annotated, Any
 
@@ -21,6 +22,20 @@ Vary = Annotated[
 ]
 
 
+def _law(word: str) -> Any:
+    """Read ``uniform``, ``exponential:B`` or ``power_law:B``."""
+    from bayesline.hypothesis.persistence import LAWS
+
+    kind, *numbers = word.strip().split(":")
+    try:
+        law, parameters = LAWS[kind], [float(number) for number in numbers]
+    except (KeyError, ValueError):
+        law = None
+    if law is None or len(parameters) != len(dataclasses.fields(law)):
+        raise InputError(f"--vary persistence={word}: write uniform, exponential:B or power_law:B")
+    return law(*parameters)
+
+
 def _values(entries: list[str], also: str = "") -> dict[str, Any]:
     def value(word: str) -> float | str:
         try:
@@ -35,7 +50,8 @@ def _values(entries: list[str], also: str = "") -> dict[str, Any]:
             raise InputError(f"--vary {entry}: write NAME=A,B,... and name each parameter once")
         if name in _NOT_PARAMETERS and name != also:
             raise InputError(f"--vary {entry}: {name} is not a parameter of the model")
-        grid[name] = [value(word) for word in re.findall(r"\s*beta:[^,]*,[^,]*|[^,]+", words)]
+        read = _law if name == "persistence" else value
+        grid[name] = [read(word) for word in re.findall(r"\s*beta:[^,]*,[^,]*|[^,]+", words)]
     return grid
 
 
@@ -70,6 +86,8 @@ def scan(
         raise InputError("say what to scan: --vary snr50=5,7,9 or --thresholds")
     if not thresholds:
         dataset = bl.scan(survey, model, prior, level=level, **grid | workers)
+    elif (prior, level) != ("uniform", 0.95):
+        raise InputError("--thresholds gives only M, so --prior and --level do not apply")
     elif grid.keys() <= {"snr50", "max_e_low"}:
         dataset = bl.scan_thresholds(survey, model or "gb880205-step", **grid | workers)
     else:

@@ -40,7 +40,7 @@ def reduce(
     cluster: use.Cluster = None,
 ) -> None:
     """Pass over a survey's spectra once, and store what every other command needs."""
-    check_destination(out, survey, model)
+    check_destination(use.netcdf_name(out), survey, model)
     _store(bl.reduce(survey, model, threads=threads, cluster=cluster), out, as_json)
 
 

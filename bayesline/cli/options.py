@@ -4,6 +4,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+
+def netcdf_name(path: str | None) -> str | None:
+    """Before the work, refuse a name that promises another format."""
+    if path is not None:
+        from bayesline.storage.netcdf import require_netcdf_name
+
+        require_netcdf_name(path)
+    return path
+
+
 Survey = Annotated[
     str,
     Argument(
@@ -29,7 +39,10 @@ Seed = Annotated[
     int | None, Option("--seed", help="The random seed. By default one is drawn and recorded.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON value in place of the table.")]
-Out = Annotated[str | None, Option("--out", metavar="FILE.nc", help="Store the result as netCDF.")]
+Out = Annotated[
+    str | None,
+    Option("--out", metavar="FILE.nc", callback=netcdf_name, help="Store the result as netCDF."),
+]
 Threads = Annotated[
     int | None, Option("--threads", help="How many threads to use. By default, one for each core.")
 ]

@@ -36,6 +36,8 @@ class Model:
         ``"best"`` uses the detector with the largest m; ``"any"`` lets each of them detect.
     instrument, band
         What the detectability holds for (band in keV). Another survey draws a warning.
+    cautions
+        Sentences that every result from light curves repeats, such as a calibration's warnings.
     uncertainty
         Set by a model file, or by ``replace(snr50={"median": 7, "sigma": 0.2})``.
         `detectability` and `persistence` then hold the medians.
@@ -48,6 +50,7 @@ class Model:
     detectors: str = "best"
     name: str = field(default="custom", compare=False)
     source: str = field(default="", compare=False)
+    cautions: tuple[str, ...] = field(default=(), compare=False)
     instrument: str = ""
     band: tuple[float, float] | None = None
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
@@ -65,6 +68,11 @@ class Model:
         for name, choices in BURST_RULES.items():
             if (rule := getattr(self, name)) not in choices:
                 raise InputError(f"unknown {name} rule {rule!r}. {suggestion(rule, choices)}")
+        if not isinstance(self.cautions, list | tuple) or not all(
+            isinstance(sentence, str) for sentence in self.cautions
+        ):
+            raise InputError(f"cautions must be a list of sentences, not {self.cautions!r}")
+        object.__setattr__(self, "cautions", tuple(self.cautions))
         if self.band is not None:
             if not isinstance(self.band, list | tuple) or len(self.band) != 2:
                 raise InputError(f"band must be two energies in keV, not {self.band!r}")
@@ -148,8 +156,9 @@ class Model:
         record |= {
             key: getattr(self, key) for key in ("source", "instrument") if getattr(self, key)
         }
-        if self.band:
-            record["band"] = list(self.band)
+        record |= {
+            key: list(getattr(self, key)) for key in ("band", "cautions") if getattr(self, key)
+        }
         record["detectability"] = self.detectability.to_dict()
         record["persistence"] = self.persistence.to_dict()
         record["burst"] = {name: getattr(self, name) for name in BURST_RULES}

@@ -109,8 +109,12 @@ def widening(result: Result) -> list[str]:
     if not (block := result._block("uncertainty")):
         return []
     change = block["widening"] - 1
+    effect = (
+        f"{'widens' if change >= 0 else 'narrows'} the limit by {number(100 * abs(change), 3)}%"
+    )
+    if abs(change) < 1e-4:
+        effect = "moves the limit by less than 0.01%"
     return [
-        f"The model's uncertainty {'widens' if change >= 0 else 'narrows'} the limit by "
-        f"{100 * abs(change):.3g}%, from {number(block['central_upper_limit'])} at its central "
-        "values."
+        f"The model's uncertainty {effect}, from {number(block['central_upper_limit'])} at its "
+        "central values."
     ]

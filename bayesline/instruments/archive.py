@@ -17,7 +17,7 @@ from bayesline.instruments import layout
 from bayesline.instruments.download import Downloader, Failure, Unreachable, damage
 from bayesline.instruments.reading import without_fits_warnings
 from bayesline.progress import progress
-from bayesline.storage.files import PathLike, require_writable
+from bayesline.storage.files import PathLike, at_home, require_writable
 from bayesline.version import __version__
 
 HEASARC = "https://heasarc.gsfc.nasa.gov/FTP/"
@@ -113,7 +113,7 @@ def fetch(
     base = _base(base_url or os.environ.get("BAYESLINE_ARCHIVE_URL") or HEASARC)
     timeout = require_number("timeout", timeout, above=0, at_most=86400)
     retries = require_count("retries", retries)
-    fetched = Fetched(Path(cache or _default_cache()).expanduser())
+    fetched = Fetched(at_home(cache or _default_cache()))
     require_writable(fetched.cache / "file")
 
     headers = {"User-Agent": f"bayesline/{__version__}"}

@@ -28,7 +28,7 @@ def mismatches(survey: LightCurves, model: Model) -> list[str]:
                 bands.add((record["band_low"], record["band_high"]))
             if record.get("flags"):
                 flagged.add(burst.name)
-    sentences = []
+    sentences = [f"The model {model.name} carries a caution: {text}" for text in model.cautions]
     others = sorted(name for name in instruments if _plain(name) != _plain(model.instrument))
     if model.instrument and others:
         known = "BATSE's Spectroscopy Detectors" if model.instrument == "BATSE-SD" else None

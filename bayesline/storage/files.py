@@ -35,6 +35,14 @@ _WINDOWS_1252 = {
 }
 
 
+def at_home(path: PathLike) -> Path:
+    """Return `path` with ``~`` expanded, or raise `InputError` if that home is unknown."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        raise InputError(f"{path}: no such home folder; write ./{path} for a local name") from None
+
+
 def require_size(path: PathLike, size: int) -> None:
     """Refuse a file whose unpacked `size` in bytes is over the limit."""
     if size > MAX_UNPACKED_BYTES:
@@ -112,10 +120,13 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 def require_writable(path: PathLike) -> None:
     """Raise `InputError` if `path` plainly cannot be written. Call it before long work."""
-    target = Path(os.path.realpath(Path(path).expanduser()))
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path}: is a folder or a device, not a file that can be replaced")
-    folder = next(parent for parent in target.parents if parent.exists())
+    target = Path(os.path.realpath(at_home(path)))
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path}: is a folder or a device, not a file that can be replaced")
+        folder = next(parent for parent in target.parents if parent.exists())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{path}: cannot be written, as {folder} is not a writable folder")
 
@@ -124,7 +135,7 @@ def require_writable(path: PathLike) -> None:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` only if the block succeeds."""
     require_writable(path)
-    target = Path(os.path.realpath(Path(path).expanduser()))
+    target = Path(os.path.realpath(at_home(path)))
     temporary = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

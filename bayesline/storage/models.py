@@ -74,7 +74,9 @@ def text_entry(table: Mapping[str, Any], key: str, default: str = "") -> str:
 
 def _from_dict(record: Mapping[str, Any], name: str) -> Model:
     require_format(record.get("format_version", FORMAT_VERSION), "the model")
-    require_known(record, (*_TABLES, *_LABELS, "band", "format_version"), "at the top level")
+    require_known(
+        record, (*_TABLES, *_LABELS, "band", "cautions", "format_version"), "at the top level"
+    )
     for table in _TABLES:
         if not isinstance(record.get(table, {}), Mapping):
             raise InputError(f"{table} must be a table, written [{table}]")
@@ -98,6 +100,7 @@ def _from_dict(record: Mapping[str, Any], name: str) -> Model:
         source=text_entry(record, "source"),
         instrument=text_entry(record, "instrument"),
         band=record.get("band"),
+        cautions=record.get("cautions", ()),
         uncertainty=Uncertainty(tuple(s for s in spreads if s.scale > 0), tuple(pairs)),
     )
 

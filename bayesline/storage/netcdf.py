@@ -21,6 +21,18 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "numpy.ndarray size changed")  # harmless, from Cython
     import netCDF4
 
+_OTHER_FORMATS = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".tex",
+    ".json",
+    ".toml",
+    ".xlsx",
+    ".fits",
+    ".html",
+    ".gz",
+)
 _TEXT_BLOCK = 200_000  # rows held as Python strings at once
 
 
@@ -35,8 +47,15 @@ def is_netcdf(path: PathLike) -> bool:
     return Path(path).is_file() and read_bytes(path, 4) in marks
 
 
+def require_netcdf_name(path: PathLike) -> None:
+    """Refuse to write netCDF under a name that promises another format."""
+    if (suffix := Path(path).suffix.lower()) in _OTHER_FORMATS:
+        raise InputError(f"{path}: this file would hold netCDF, so name it .nc, not {suffix}")
+
+
 def write_groups(groups: Mapping[str, xr.Dataset], path: PathLike) -> None:
     """Write datasets as the groups of one file; the root group is named ``"/"``."""
+    require_netcdf_name(path)
     with replacing(path) as temporary:
         for name, dataset in sorted(groups.items()):
             dataset = dataset.drop_encoding()

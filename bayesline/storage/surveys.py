@@ -104,6 +104,8 @@ def save_survey(survey: SurveyLike, path: PathLike) -> None:
     if isinstance(survey, ReducedSurvey):
         reductions.save_reduced(survey, path)
     elif isinstance(survey, Summary):
+        if suffix in (".csv", ".nc"):
+            raise InputError(f"{path}: a summary is written as TOML, not {suffix}")
         record = {"format_version": FORMAT_VERSION} | dataclasses.asdict(survey)
         write_text(path, tomli_w.dumps(record))
     elif suffix in (".nc", ".nc4", ".netcdf"):

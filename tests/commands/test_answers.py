@@ -129,3 +129,19 @@ def test_sensitivity_varies_the_prior(cli):
     cases = run.json["cases"]
     assert [case["value"] for case in cases] == ["", "beta:1,9", "jeffreys"]
     assert cases[1]["upper_limit"] == pytest.approx(1 - 0.05 ** (1 / 29))
+
+
+def test_a_scan_over_persistence_laws_matches_separate_models(cli):
+    laws = "persistence=uniform,exponential:0.3,power_law:-1"
+    points = cli("scan", "simulated-batse", "--vary", laws, "--json").json["points"]
+    for point, law in zip(
+        points, [bl.Uniform(), bl.Exponential(0.3), bl.PowerLaw(-1)], strict=True
+    ):
+        model = bl.load_model().replace(persistence=law)
+        assert point["M"] == bl.reduce("simulated-batse", model).M
+
+
+def test_a_models_cautions_reach_the_result(cli, tmp_path):
+    bl.save_model(bl.load_model().replace(cautions=["Do not use it."]), path := tmp_path / "m.toml")
+    run = cli("fit", "simulated-batse", "--model", path, "--json")
+    assert "Do not use it." in run.err and "Do not use it." in run.json["notes"][-1]

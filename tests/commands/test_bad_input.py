@@ -135,3 +135,25 @@ def test_a_table_does_not_replace_the_result_under_another_spelling(cli, tmp_pat
 def test_a_simulation_that_could_not_be_loaded(cli, tmp_path):
     run = cli("simulate", "--bursts", 1, "--bins", 200_001, "--out", tmp_path / "survey.csv")
     assert_refused(run, "bins must be at most 200000")
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("fit batse-gb880205 --out ~nobody-at-all/x.nc", "no such home"),
+        ("show ~nobody-at-all/x.nc", "no such home"),
+        ("demo --out ~nobody-at-all/demo", "no such home"),
+        ("report batse-gb880205 --out ~nobody-at-all/x.html", "no such home"),
+        (f"fit batse-gb880205 --out {'x' * 300}.nc", "cannot be written"),
+        ("fit batse-gb880205 --out x.csv", "name it .nc"),
+        ("reduce simulated-batse --out x.csv", "name it .nc"),
+        ("scan simulated-batse --thresholds --prior jeffreys", "do not apply"),
+        ("scan simulated-batse --vary persistence=exponential", "exponential:B"),
+    ],
+    ids=lambda text: text[:45],
+)
+def test_a_request_that_cannot_be_met_writes_nothing(cli, tmp_path, monkeypatch, command, cause):
+    monkeypatch.chdir(tmp_path)
+    run = cli(*command.split())
+    assert run.status == 2 and cause in run.err
+    assert not list(tmp_path.iterdir())

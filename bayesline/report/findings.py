@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -24,6 +25,7 @@ from bayesline.inference.posterior import require_level
 from bayesline.inference.preparation import Prepared
 from bayesline.inference.ranking import rank
 from bayesline.inference.scans import scan_thresholds
+from bayesline.likelihood.reduced import Origin, ReducedSurvey, same_model
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.storage.results import Result
 from bayesline.storage.surveys import Survey, SurveyLike, load_survey
@@ -79,7 +81,9 @@ class Findings:
         kind = f"one-sided {level} credible limit, prior {attrs['prior']}"
         limit = f"{number(exact.upper_limit, 3)} ({kind})"
         size = f"M = {number(result.M, 3)} and {counted(result.detections, 'detection')}"
-        if result.M == 0 and not result.detections:
+        # With false positives, or away from a model's central values, the data count at M = 0 too.
+        false_positive = json.loads(attrs["model"])["detectability"]["false_positive"]
+        if not (result.M or result.detections or false_positive or widening(result)):
             first = (
                 f"No burst in {self.label} could have shown a line (M = 0), so it tells nothing: "
                 f"the prior alone puts the fraction of bursts that have a line below {limit}."
@@ -107,28 +111,49 @@ class Findings:
         seen = result.second.detections
         if not (total := seen + result.first.detections):
             return [f"Neither {first} nor {second} has a detection, so no count is in conflict."]
+        chance = result.probability.exact
         return [
             f"If {first} and {second} see one line frequency, the probability that {second} has "
             f"{f'at most {seen}' if seen else 'none'} of the detections ({total:,} in all) is "
-            f"{number(result.probability.exact, 3)}."
+            f"{'undefined under this prior' if chance is None else number(chance, 3)}."
         ]
 
 
 @contextmanager
-def _cautions_once() -> Iterator[list[str]]:
-    """Gather the warnings, which every result of one survey repeats, and issue each once."""
-    cautions: list[str] = []
+def _cautions_once(cautions: list[str], scope: str = "") -> Iterator[None]:
+    """Issue each new warning once, after `scope`, and add it to `cautions`. Results repeat them."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", BayeslineWarning)
-            yield cautions
+            yield
     finally:
         for each in caught:
             if not issubclass(each.category, BayeslineWarning):
                 warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-            elif str(each.message) not in cautions:
-                cautions.append(str(each.message))
+            elif not {str(each.message), scope + str(each.message)} & set(cautions):
+                cautions.append(scope + str(each.message))
                 warn(cautions[-1])
+
+
+def _named_apart(versus: Survey, survey: Survey) -> Survey:
+    """Return `versus`, renamed if the page could not tell it from `survey`."""
+    own, other = ((s.origin if isinstance(s, ReducedSurvey) else s).name for s in (survey, versus))
+    if own != other:
+        return versus
+    name = f"{other} (versus)"
+    if isinstance(versus, ReducedSurvey):
+        return replace(versus, origin=replace(versus.origin, name=name))
+    return replace(versus, name=name)
+
+
+def _check_one_model(own: Origin, other: Origin) -> None:
+    """Warn if a reduced survey, which keeps its model, brought in a second one."""
+    if own.kind == other.kind == "light curves" and not same_model(own.model, other.model):
+        warn(
+            f"The surveys have different models: {own.model['name']} for {own.name}, and "
+            f"{other.model['name']} for {other.name}. A reduced survey keeps its own. The odds "
+            "hold only if both models describe the same line."
+        )
 
 
 def _scan(survey: LightCurves, model: Model) -> xr.Dataset:
@@ -151,26 +176,28 @@ def investigate(
 ) -> Findings:
     """Return the findings. An uncertain model is marginalised once, and once more for `versus`."""
     prior, level = load_prior(prior), require_level(level)
-    with _cautions_once() as cautions:
+    cautions: list[str] = []
+    odds = ranking = scan = own_model = None
+    with _cautions_once(cautions):
         model = None if model is None else load_model(model)
-        survey, versus = load_survey(survey), None if versus is None else load_survey(versus)
-        odds = None
+        survey = load_survey(survey)
         if versus is not None:
+            versus = _named_apart(load_survey(versus), survey)
             own, other = Prepared(survey, model), Prepared(versus, model)
+            _check_one_model(own.origin, other.origin)
             pair = (
                 [other, own] if belongs_second(own.likelihood, other.likelihood) else [own, other]
             )
             odds = judge(pair, prior, level=level)
-        found = Findings(
-            survey,
-            compare(survey, model, prior, level=level),
-            sensitivity(survey, model, prior, versus=versus, level=level),
-            consistency=odds,
-            cautions=cautions,
-        )
+        comparison = compare(survey, model, prior, level=level)
         if not isinstance(survey, Summary):
-            found.ranking = rank(survey, model, prior)
+            ranking = rank(survey, model, prior)
         if isinstance(survey, LightCurves):
-            found.model = load_model(model)
-            found.scan = _scan(survey, found.model)
-    return found
+            own_model = load_model(model)
+            scan = _scan(survey, own_model)
+    # Last, so that a warning about a changed assumption is not taken to be about the answer.
+    with _cautions_once(cautions, "Only in the sensitivity table: "):
+        cases = sensitivity(survey, model, prior, versus=versus, level=level)
+    return Findings(
+        survey, comparison, cases, own_model, ranking, odds, scan=scan, cautions=cautions
+    )

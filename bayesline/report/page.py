@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from bayesline.errors import InputError, printable
+from bayesline.hypothesis.detectability import DETECTABILITIES
+from bayesline.hypothesis.persistence import LAWS
 from bayesline.hypothesis.priors import Prior
 from bayesline.report.content import TABLE_FORMATS, render
 from bayesline.report.findings import Findings, investigate
 from bayesline.report.sections import part_for
 from bayesline.storage.files import PathLike, require_writable, write_text
-from bayesline.storage.models import ModelLike
+from bayesline.storage.models import ModelLike, load_model
 from bayesline.storage.results import Result
 from bayesline.storage.surveys import SurveyLike
 
@@ -44,9 +46,17 @@ def _argument(source: Any, stand_in: str) -> str:
     return f"./{text}" if text.startswith("-") or bare else text
 
 
-def _remake(inputs: dict[str, Any], settings: dict[str, Any]) -> tuple[str, str]:
+def _holds_a_function(model: ModelLike) -> bool:
+    record = load_model(model).to_dict()
+    rule, law = record["detectability"]["kind"], record["persistence"]["kind"]
+    return rule not in DETECTABILITIES or law not in LAWS
+
+
+def _remake(found: Findings, inputs: dict[str, Any], settings: dict[str, Any]) -> tuple[str, str]:
     """Return a sentence and the command that makes the page again."""
-    stand_ins = {"survey": "survey.nc", "versus": "versus.nc", "model": "model.toml"}
+    attrs, stand_ins = found.sensitivity.attrs, {"model": "model.toml"}
+    for name, key in (("survey", "survey_kind"), ("versus", "versus_survey_kind")):
+        stand_ins[name] = name + (".toml" if attrs.get(key) == "summary" else ".nc")
     words, unsaved = ["bayesline", "report"], []
     for name, source in inputs.items():
         if source is not None:
@@ -55,7 +65,12 @@ def _remake(inputs: dict[str, Any], settings: dict[str, Any]) -> tuple[str, str]
     for name, value in settings.items():
         words += [] if value is None else [f"--{name}", str(value)]
     sentence = "Run this in the folder where the page was made."
-    if unsaved:
+    if "model.toml" in unsaved and _holds_a_function(inputs["model"]):
+        sentence = (
+            "This page was made in Python from objects in memory. Its model holds a function, "
+            "which no file can store, so call write_report again, with the settings shown here."
+        )
+    elif unsaved:
         sentence = (
             "This page was made in Python from objects in memory. First store them, with "
             f"save_survey or save_model, as {' and '.join(unsaved)}. Then run this."
@@ -92,7 +107,7 @@ def make_report(
     used = {name: found.comparison.attrs[name] for name in ("prior", "level")}
     places = {"out": os.fspath(path), "tables": None if tables is None else os.fspath(tables)}
     title = "How often do gamma-ray bursts have spectral lines?"
-    write_text(page, render(title, [part_for(found)], *_remake(inputs, used | places)))
+    write_text(page, render(title, [part_for(found)], *_remake(found, inputs, used | places)))
     results = found.results()
     files = [file for file in files if file.stem in results]
     for file in files:

@@ -7,6 +7,7 @@ import dataclasses
 from bayesline.display import Grid, percent
 from bayesline.hypothesis.detectability import Threshold
 from bayesline.inference.headline import survey_label, survey_line
+from bayesline.inference.marginal import widening
 from bayesline.report import burst_plots, posterior_plots, survey_plots
 from bayesline.report.content import Part, Section, Table, pictures
 from bayesline.report.findings import Findings
@@ -16,10 +17,11 @@ from bayesline.storage.results import Result
 def _posterior(found: Findings) -> Section:
     result, label = found.comparison, found.label
     level = percent(result.attrs["level"])
+    extended = ", which bayesline extends to detections" * bool(result.detections)
     shown = pictures(
         lambda ax: posterior_plots.posteriors(result, ax=ax),
-        f"The exact posterior for {label}, and the paper's linear approximation. Each is shaded "
-        f"up to its one-sided {level} upper limit.",
+        f"The exact posterior for {label}, and the paper's linear approximation{extended}. Each is "
+        f"shaded up to its one-sided {level} upper limit.",
     )
     paragraphs = [
         "f is the fraction of bursts that have a line. m is the chance of detecting a line that a "
@@ -115,7 +117,8 @@ def _assumptions(found: Findings) -> Section:
     }
     grid = sheet.grids[0]
     grid = dataclasses.replace(grid, headings=[names.get(name, name) for name in grid.headings])
-    central = ", at the model's central values" * bool(model and model.uncertainty)
+    uncertain = any(widening(each) for each in (found.comparison, found.consistency) if each)
+    central = ", at the model's central values" * uncertain
     caption = f"The results for {found.label} when one assumption changes{central}"
     notes = [note for note in found.notes() if note not in found.cautions]
     inputs = [(found.sensitivity.attrs, prefix) for prefix in ("", "versus_")]

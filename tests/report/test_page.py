@@ -151,7 +151,7 @@ def test_a_users_own_detectability():
     assert pytest.approx(0.25) == results["comparison"].M
     page = Page("r.html")
     assert "A step stands in for the model's own function." in page.text
-    assert "made in Python from objects in memory" in page.text
+    assert "so call write_report again" in page.text and "save_model" not in page.text
 
 
 def test_the_command_on_the_page_remakes_it(cli, tmp_path):
@@ -162,6 +162,19 @@ def test_the_command_on_the_page_remakes_it(cli, tmp_path):
     path.unlink()
     assert program == "bayesline" and cli(*arguments).status == 0
     assert path.read_bytes() == before
+
+
+def test_the_command_remakes_a_page_from_objects_once_they_are_stored(cli, tmp_path):
+    summary, table = {"M": 3, "detections": 1, "name": "mine"}, pd.read_csv("table.csv", dtype=str)
+    bl.write_report(summary, path := tmp_path / "r.html", versus=table)
+    page = Page(path)
+    names = re.search(r"as (\S+) and (\S+)\. Then run this", page.text).groups()
+    for survey, name in zip((summary, table), names, strict=True):
+        bl.save_survey(survey, name)
+    path.unlink()
+    assert cli(*shlex.split(page.texts("pre")[0])[1:]).status == 0
+    assert f"below {stats.beta.ppf(0.95, 2, 3):.3g} " in answer(Page(path))
+    assert Page(path).rows == page.rows
 
 
 @pytest.mark.parametrize(

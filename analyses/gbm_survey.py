@@ -21,9 +21,12 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("analyses/output"), metavar="FOLDER")
     arguments = parser.parse_args()
 
-    survey = bl.ingest(arguments.data / "gbm", windows=arguments.data / "windows.csv")
-    bl.save_survey(survey, table := arguments.out / "gbm-survey.csv")
-    results = bl.write_report(table, page := arguments.out / "gbm-survey.html")
+    try:
+        survey = bl.ingest(arguments.data / "gbm", windows=arguments.data / "windows.csv")
+        bl.save_survey(survey, table := arguments.out / "gbm-survey.csv")
+        results = bl.write_report(table, page := arguments.out / "gbm-survey.html")
+    except bl.InputError as error:
+        parser.error(str(error))
     print(survey, results["comparison"], results["ranking"], sep="\n\n")
     print(f"\nThese bursts were not searched for lines. The report is {page}.")
 

@@ -87,6 +87,12 @@ def test_gbm_survey(run, tmp_path, mission_data):
     assert "no detection is assumed" in page.text and "only an assumption" in page.text
 
 
+def test_gbm_survey_without_its_files(run, tmp_path, capsys):
+    with pytest.raises(SystemExit) as stop:
+        run("gbm_survey.py", tmp_path / "absent")
+    assert stop.value.code == 2 and "absent" in capsys.readouterr().err
+
+
 def test_manual_images(run, tmp_path):
     run("manual_images.py")
     for name in ("headline.png", "burst.png"):

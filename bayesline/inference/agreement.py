@@ -30,7 +30,7 @@ from bayesline.inference.posterior import (
 from bayesline.inference.preparation import Prepared
 from bayesline.inference.rivals import RIVALS, rival_evidences
 from bayesline.inference.splits import exact_probability, linear_probability
-from bayesline.likelihood.reduced import Likelihood, ReducedSurvey
+from bayesline.likelihood.reduced import Likelihood, ReducedSurvey, same_model
 from bayesline.storage.models import ModelLike
 from bayesline.storage.results import Result, labelled
 from bayesline.storage.surveys import SurveyLike
@@ -104,6 +104,17 @@ def _check_independent(first: Prepared, second: Prepared) -> None:
         )
 
 
+def check_one_model(first: Prepared, second: Prepared) -> None:
+    """Warn if a reduced survey, which keeps its model, brought in a second one."""
+    own, other = first.origin, second.origin
+    if own.kind == other.kind == "light curves" and not same_model(own.model, other.model):
+        second.caution(
+            f"The surveys have different models: {own.model['name']} for {own.name}, and "
+            f"{other.model['name']} for {other.name}. A reduced survey keeps its own. The odds "
+            "hold only if both models describe the same line."
+        )
+
+
 def consistency(
     first: SurveyLike,
     second: SurveyLike,
@@ -135,6 +146,8 @@ def consistency(
         Prepared(first, model, threads, cluster),
         Prepared(second, model if second_model is None else second_model, threads, cluster),
     ]
+    if second_model is None:
+        check_one_model(*surveys)
     return judge(surveys, prior, prior_odds, level)
 
 

@@ -18,7 +18,7 @@ from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.persistence import Exponential, PowerLaw, Uniform
 from bayesline.hypothesis.priors import Prior, load_prior
 from bayesline.inference import headline
-from bayesline.inference.agreement import belongs_second, judge
+from bayesline.inference.agreement import belongs_second, check_one_model, judge
 from bayesline.inference.posterior import exact_posterior, require_level
 from bayesline.inference.preparation import Prepared
 from bayesline.progress import progress
@@ -44,6 +44,11 @@ class Sensitivity(Result):
         """Return one row for each case. The first is the baseline."""
         names = ["assumption", "value", *(name for name in _MEANINGS if name in self.dataset)]
         return pd.DataFrame({name: self[name].values for name in names})
+
+    def _settings(self) -> dict[str, Any]:
+        settings = super()._settings()
+        settings["baseline_prior"] = settings.pop("prior")
+        return settings
 
     def _figures(self) -> dict[str, Any]:
         about = {key: self.attrs[key] for key in ("survey", "prior", "level")}
@@ -124,6 +129,7 @@ def sensitivity(
     prior, level = load_prior(prior), require_level(level)
     given = [survey] if versus is None else [survey, versus]
     bases = [Prepared(each, model, threads, cluster) for each in given]
+    check_one_model(bases[0], bases[-1])
     notes = [n for b in bases for n in b.notes() + b.central_note("These figures use")]
     inputs = bases[0].inputs() | (bases[1].inputs("versus_") if versus is not None else {})
     bases = [base.central() for base in bases]
@@ -131,6 +137,11 @@ def sensitivity(
     central = bases[varies.index(True)].model if any(varies) else None
     if central is None:
         notes.append("Without light curves M is given, so only the prior can vary.")
+    elif not all(varies):
+        notes.append(
+            f"{bases[varies.index(False)].origin.name} has no light curves, so its M and limit "
+            "cannot follow a change of model. That does not show them to be robust."
+        )
     order = -1 if belongs_second(bases[0].likelihood, bases[-1].likelihood) else 1
     if versus is not None:
         notes.append(

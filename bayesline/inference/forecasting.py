@@ -19,6 +19,7 @@ from bayesline.display import Sheet, counted, number, percent
 from bayesline.errors import InputError, require_number
 from bayesline.hypothesis.priors import Prior, load_prior
 from bayesline.inference import headline
+from bayesline.inference.agreement import check_one_model
 from bayesline.inference.posterior import over_prior, require_level, within_reach
 from bayesline.inference.preparation import Prepared
 from bayesline.inference.quadrature import Density
@@ -120,6 +121,7 @@ def forecast(
     odds = None if odds is None else require_number("the odds", odds, above=0)
     growing = Prepared(survey, model, threads, cluster)
     other = None if versus is None else Prepared(versus, model, threads, cluster)
+    check_one_model(growing, other or growing)
 
     def posterior(more: int, *surveys: Prepared) -> Density:
         def log_likelihood(rate: Floats) -> Floats:

@@ -73,6 +73,9 @@ class PosteriorResult(Result):
         ]
         return pd.DataFrame(rows)
 
+    def _settings(self) -> dict[str, Any]:
+        return super()._settings() | {"limit_kind": "one-sided", "interval_kind": "equal-tailed"}
+
     def _figures(self) -> dict[str, Any]:
         settings = {"prior": self.attrs["prior"], "level": self.attrs["level"]}
         return survey_figures(self.dataset) | settings | {"interval_kind": "equal-tailed"}

@@ -11,7 +11,7 @@ from bayesline.report.content import render
 from bayesline.report.findings import Findings, investigate
 from bayesline.report.page import shell_command
 from bayesline.report.sections import part_for
-from bayesline.storage.files import PathLike, require_writable, write_text
+from bayesline.storage.files import PathLike, at_home, require_writable, write_text
 
 BANNERS = {
     "published": "Part 1: from the M that Band et al. 1997 published",
@@ -28,7 +28,7 @@ def run_demo(
     folder: PathLike, say: Callable[[str], None]
 ) -> tuple[dict[str, Findings], list[Path]]:
     """Return the ``published`` and ``simulated`` findings, and the files written in `folder`."""
-    place = Path(folder).expanduser()
+    place = at_home(folder)
     page = place / "report.html"
     stored = {
         (part, kind): place / f"{part}-{kind}.nc" for part in _STORED for kind in _STORED[part]

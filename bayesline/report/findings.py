@@ -16,7 +16,7 @@ from bayesline.errors import BayeslineWarning, warn
 from bayesline.hypothesis.detectability import Step, Threshold
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.priors import Prior, load_prior
-from bayesline.inference.agreement import belongs_second, judge
+from bayesline.inference.agreement import belongs_second, check_one_model, judge
 from bayesline.inference.assumptions import sensitivity
 from bayesline.inference.comparison import compare
 from bayesline.inference.headline import survey_label
@@ -25,7 +25,7 @@ from bayesline.inference.posterior import require_level
 from bayesline.inference.preparation import Prepared
 from bayesline.inference.ranking import rank
 from bayesline.inference.scans import scan_thresholds
-from bayesline.likelihood.reduced import Origin, ReducedSurvey, same_model
+from bayesline.likelihood.reduced import ReducedSurvey
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.storage.results import Result
 from bayesline.storage.surveys import Survey, SurveyLike, load_survey
@@ -146,16 +146,6 @@ def _named_apart(versus: Survey, survey: Survey) -> Survey:
     return replace(versus, name=name)
 
 
-def _check_one_model(own: Origin, other: Origin) -> None:
-    """Warn if a reduced survey, which keeps its model, brought in a second one."""
-    if own.kind == other.kind == "light curves" and not same_model(own.model, other.model):
-        warn(
-            f"The surveys have different models: {own.model['name']} for {own.name}, and "
-            f"{other.model['name']} for {other.name}. A reduced survey keeps its own. The odds "
-            "hold only if both models describe the same line."
-        )
-
-
 def _scan(survey: LightCurves, model: Model) -> xr.Dataset:
     """Scan a range that holds the model's own threshold and cutoff."""
     model, rule = model.central(), model.detectability
@@ -184,7 +174,7 @@ def investigate(
         if versus is not None:
             versus = _named_apart(load_survey(versus), survey)
             own, other = Prepared(survey, model), Prepared(versus, model)
-            _check_one_model(own.origin, other.origin)
+            check_one_model(own, other)
             pair = (
                 [other, own] if belongs_second(own.likelihood, other.likelihood) else [own, other]
             )

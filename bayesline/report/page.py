@@ -15,7 +15,7 @@ from bayesline.hypothesis.priors import Prior
 from bayesline.report.content import TABLE_FORMATS, render
 from bayesline.report.findings import Findings, investigate
 from bayesline.report.sections import part_for
-from bayesline.storage.files import PathLike, require_writable, write_text
+from bayesline.storage.files import PathLike, at_home, require_writable, write_text
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.storage.results import Result
 from bayesline.storage.surveys import SurveyLike
@@ -79,7 +79,7 @@ def _remake(found: Findings, inputs: dict[str, Any], settings: dict[str, Any]) -
 
 
 def _check_destinations(destinations: list[Path], inputs: Iterable[Any]) -> None:
-    files = [Path(each).expanduser() for each in inputs if isinstance(each, str | os.PathLike)]
+    files = [at_home(each) for each in inputs if isinstance(each, str | os.PathLike)]
     for path in destinations:
         require_writable(path)
         if path.exists() and any(os.path.exists(f) and path.samefile(f) for f in files):
@@ -94,10 +94,10 @@ def make_report(
     tables: PathLike | None,
 ) -> tuple[Findings, list[Path]]:
     """Write the report on a ``survey``, ``versus`` and ``model``. Return it, and the files."""
-    page = Path(path).expanduser()
+    page = at_home(path)
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is written as .html")
-    folder = Path(tables or "").expanduser()
+    folder = at_home(tables or "")
     files = [
         folder / (k + suffix) for k in _KINDS for suffix in TABLE_FORMATS if tables is not None
     ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -26,7 +27,23 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    "`": r"\`{}",
+    '"': r"\texttt{\char34}",
+    "−": "$-$",
+    "–": "--",
+    "°": r"$^\circ$",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
 }
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_LATEX |= {
+    letter: f"$\\{name}$"
+    for letter, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 
 def table_format(path: PathLike) -> str:
@@ -37,6 +54,16 @@ def table_format(path: PathLike) -> str:
     return suffix
 
 
+def _character(character: str) -> str:
+    """Return ASCII that plain LaTeX can set. What its fonts lack is spelt out by code point."""
+    if character in _LATEX or character.isascii():
+        return _LATEX.get(character, character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return f"(U+{ord(character):04X})"
+
+
 def _cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
@@ -44,7 +71,8 @@ def _cell(value: object) -> str:
         return "--"
     if isinstance(value, float):
         return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", number(value)) + "$"
-    return "".join(_LATEX.get(character, character) for character in printable(value))
+    parts = re.split(r"(?<=-)(?=-)|(?<=')(?=')", printable(value))  # doubled, they are ligatures
+    return "{}".join("".join(map(_character, part)) for part in parts)
 
 
 def to_latex(frame: pd.DataFrame, notes: Sequence[str] = ()) -> str:

@@ -14,7 +14,7 @@ import xarray as xr
 
 from bayesline.display import Sheet
 from bayesline.storage import netcdf
-from bayesline.storage.export import write_table
+from bayesline.storage.export import table_format, write_table
 from bayesline.storage.files import PathLike
 
 CONTENT = "result"
@@ -125,10 +125,27 @@ class Result(ABC):
 
     def save_table(self, path: PathLike) -> None:
         """Write `to_dataframe` as CSV (``.csv``) or as a LaTeX ``tabular`` (``.tex``)."""
-        frame = self.to_dataframe()
+        frame, settings = self.to_dataframe(), self._settings()
+        notes = [self._sheet().title, *(f"{key}: {item}" for key, item in settings.items())]
+        if table_format(path) == ".csv":
+            frame = frame.assign(**{key: settings[key] for key in settings if key not in frame})
+        else:  # to fit a page, what only explains the figures goes into the comments
+            if "meaning" in frame:
+                notes += list(frame["quantity"] + ": " + frame["meaning"])
+            repeated = [*settings, "model", "meaning"] + ["M", "detections"] * ("method" in frame)
+            frame = frame.drop(columns=repeated, errors="ignore")
         if any(value == 1 for key, value in self.attrs.items() if key.endswith("simulated")):
             frame["simulated"] = True
-        write_table(frame, path, [self._sheet().title, *self.notes])
+        write_table(frame, path, [*notes, *self.notes])
+
+    def _settings(self) -> dict[str, Any]:
+        """Return what an exported table must name for its figures to mean anything."""
+        return {
+            key: value
+            for key, value in self.attrs.items()
+            if key.endswith("survey")
+            or (key in ("prior", "prior_odds", "level") and value != "none")
+        }
 
     def save(self, path: PathLike) -> None:
         """Write netCDF. If that fails, a file already at `path` is left as it was."""

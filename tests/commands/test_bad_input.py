@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+
+import bayesline as bl
 from by_hand import REFERENCE, light_curve
 
 GOOD = light_curve([0, 1, 2, 3], [400, 500, 300], detected=0)
@@ -108,11 +110,11 @@ def test_bad_arguments(cli, arguments, word):
 
 
 def test_an_input_is_never_overwritten(cli, tmp_path):
-    GOOD.to_csv(path := tmp_path / "survey.csv", index=False)
-    before = path.read_bytes()
-    for option in ("--out", "--table"):
-        assert_refused(cli("fit", path, option, tmp_path / "." / "survey.csv"), "is an input")
-    assert path.read_bytes() == before
+    for option, name in (("--out", "survey.nc"), ("--table", "survey.csv")):
+        bl.save_survey(GOOD, path := tmp_path / name)
+        before = path.read_bytes()
+        assert_refused(cli("fit", path, option, f"{tmp_path}/./{name}"), "is an input")
+        assert path.read_bytes() == before
 
 
 def test_messages_name_what_would_be_accepted(cli, tmp_path):
@@ -126,9 +128,8 @@ def test_messages_name_what_would_be_accepted(cli, tmp_path):
 
 
 def test_a_table_does_not_replace_the_result_under_another_spelling(cli, tmp_path):
-    run = cli(
-        "fit", "batse-gb880205", "--out", tmp_path / "r.csv", "--table", f"{tmp_path}/./r.csv"
-    )
+    (tmp_path / "r.csv").symlink_to(tmp_path / "r.nc")
+    run = cli("fit", "batse-gb880205", "--out", tmp_path / "r.nc", "--table", tmp_path / "r.csv")
     assert_refused(run, "named twice")
 
 

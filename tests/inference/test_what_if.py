@@ -88,3 +88,22 @@ def test_goals_that_are_met_or_out_of_reach():
     assert bl.forecast("batse-gb880205", limit=0.5).limit.more_bursts == 0
     result = bl.forecast("batse-gb880205", prior="log_uniform:0.01", limit=0.005)
     assert result.limit.more_bursts is None and "no number of such bursts" in repr(result)
+
+
+def test_a_survey_that_cannot_follow_the_model_is_named():
+    result = bl.sensitivity("ginga-gb880205", versus="simulated-batse", vary={"snr50": [5]})
+    assert result["M"].values.tolist() == [5.4, 5.4]
+    assert any("ginga-gb880205 has no light curves, so its M" in note for note in result.notes)
+
+
+def test_a_reduced_survey_cannot_bring_in_a_second_model_unremarked():
+    rows = bl.simulate_survey(6).to_dataframe()
+    early = rows.burst.astype(str) < "sim0004"
+    reduced = bl.reduce(rows[early], "gb870303")
+    for ask in (
+        lambda: bl.consistency(reduced, rows[~early]),
+        lambda: bl.sensitivity(reduced, versus=rows[~early], vary={}),
+        lambda: bl.forecast(reduced, versus=rows[~early], odds=0.01),
+    ):
+        with pytest.warns(bl.BayeslineWarning, match="different models"):
+            assert any("different models" in note for note in ask().notes)

@@ -95,6 +95,8 @@ def significance(
             f"The simulated p-value comes from {len(simulated):,} spectra without a line. "
             "It holds if they were fitted as the candidate was."
         )
+        if searches := simulated.lines[:3] + simulated.searches[:3]:
+            notes.append(f"They were searched for {' / '.join(searches)}.")
         if not reached.all():
             notes.append(
                 f"A simulated p-value of {1 / (len(simulated) + 1):.3g} is the least that so few "

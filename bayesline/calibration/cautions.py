@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 
+from scipy import special
+
 from bayesline.arrays import Floats
 from bayesline.calibration.outcomes import Outcomes
 from bayesline.hypothesis.model import Model
 
 #: Beyond these posterior standard deviations the table has not fixed a parameter.
 _LOOSE = {"snr50": 0.3, "width": 0.5, "angle_slope": 0.75}
+_FLOOR = 0.05  # a p at an SNR near 0 beyond which background alone adds noticeably to M
 
 
 def table_cautions(data: Outcomes) -> list[str]:
@@ -25,9 +28,9 @@ def table_cautions(data: Outcomes) -> list[str]:
 
 
 def fit_cautions(
-    data: Outcomes, model: Model, fitted: Floats, p_value: float, misfit: float
+    data: Outcomes, model: Model, width: float, fitted: Floats, p_value: float, misfit: float
 ) -> list[str]:
-    """Return cautions on loose parameters and on a bad fit. `fitted` is each row's p."""
+    """Return cautions on loose parameters, a wide curve and a bad fit. `fitted` is each row's p."""
     cautions = []
     if 0 < data.detections.sum() < data.trials.sum():
         if loose := [s.name for s in model.uncertainty.spreads if s.scale > _LOOSE[s.name]]:
@@ -38,6 +41,12 @@ def fit_cautions(
         if not fitted.min() < 0.5 < fitted.max():
             cautions.append(
                 "No row lies on the other side of half detection: snr50 is extrapolated."
+            )
+        if (floor := special.expit(-1 / width)) > _FLOOR:
+            cautions.append(
+                f"The curve is so wide that it gives p = {floor:.2f} at an SNR near 0, so spectra "
+                "of background alone add to M, and the limit on f may be too tight. The SNR says "
+                "little about this line: measure it in a band that holds more of the burst."
             )
     if p_value < 1e-3 and misfit > 0.02:
         cautions.append(

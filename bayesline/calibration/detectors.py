@@ -137,12 +137,12 @@ def _require_match(response: Response, spectra: Spectra, path: PathLike) -> None
 
 
 def _mean_rate(spectra: Spectra, interval: Interval | None, path: PathLike) -> Floats:
-    """Average the rows within `interval`, or else the last 200 s of data before the burst."""
+    """Average the rows within `interval`, or else the 200 s up to the last before the burst."""
     width = spectra.t_stop - spectra.t_start
     if interval is None:
         rows = spectra.t_stop <= _BEFORE_TRIGGER
-        later = np.cumsum((width * rows)[::-1])[::-1] - width
-        rows &= later < _ENOUGH
+        # By the clock: data from before a long gap, such as an SAA passage, have another rate.
+        rows &= spectra.t_stop > spectra.t_stop[rows].max(initial=-np.inf) - _ENOUGH
     else:
         rows = (spectra.t_start >= interval[0]) & (spectra.t_stop <= interval[1])
     if not spectra.counts[rows].any():

@@ -67,6 +67,21 @@ class Experiment:
         """Δν, the parameters that the line adds to the fit."""
         return 1 if self.search_range is None else 3
 
+    @property
+    def search(self) -> str:
+        """The settings of the fits on which false positives depend, besides the line's shape."""
+        energy = "fixed shape"
+        if self.search_range is not None:
+            energy = "line in {:.4g} to {:.4g} keV".format(*self.search_range)
+        family = "cutoff" if math.isinf(self.continuum.beta) else "band"
+        channels = "{:.4g} to {:.4g} keV".format(*self.fit_range)
+        return f"{energy}; {'either' if self.either_sign else 'one'} sign; {family} in {channels}"
+
+    @property
+    def e_low(self) -> float:
+        """The centre of the lowest fitted channel in keV: the highest E_low for this fit."""
+        return float(self.response.channels[self.fitted][0].mean())
+
     @cached_property
     def in_band(self) -> Flags:
         """The channels of the SNR."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,6 +29,7 @@ from bayesline.storage.results import labelled
 _BLOCK = 100  # spectra that share one random stream, whichever thread draws them
 _MOST_TRIALS = 20_000_000
 _SPAN = (0.2, 2.0)  # the default range of SNR, over the predicted SNR of half detection
+_CLEAR = 6.0  # it also ends at least so many of the SNR's standard deviations above that
 _COLUMNS = {
     "snr": ("SNR of eq. 13, from the simulated counts", "keV^-1/2"),
     "angle": ("burst to detector normal", "deg"),
@@ -37,11 +39,12 @@ _COLUMNS = {
     "expected_snr": ("SNR of the noise-free spectrum", "keV^-1/2"),
     "injected": ("whether the spectrum holds the line", "1"),
     "line_parameters": ("free parameters added by the line", "1"),
-    "e_low": ("lowest energy fitted", "keV"),
+    "e_low": ("centre of the lowest channel fitted", "keV"),
     "band_low": ("lower end of the SNR's band", "keV"),
     "band_high": ("upper end of the SNR's band", "keV"),
     "instrument": ("instrument", ""),
     "line": ("the line searched for", ""),
+    "search": ("how it was searched for", ""),
 }
 
 
@@ -95,7 +98,8 @@ def inject(
         Spectra for each response.
     snr
         The range over which the expected SNR is uniform. By default 0.2 to 2 times the SNR at
-        which noise-free spectra predict that half the lines are found.
+        which noise-free spectra predict that half the lines are found, and further where
+        that SNR is near the SNR's own noise.
     exposure
         Each spectrum's duration in s.
     band, fit_range, search_range
@@ -109,7 +113,7 @@ def inject(
         A data file, or count/s by channel; one for all responses or one for each. By default the
         data file beside each response.
     background_interval
-        In s from the trigger. By default the last 200 s of data that end 5 s before it.
+        In s from the trigger. By default the 200 s up to the last row that ends 5 s before it.
     angles
         In degrees, one for each response, in place of what the files say.
     time
@@ -156,11 +160,12 @@ def inject(
     values |= {
         "injected": np.int8(not no_line),
         "line_parameters": np.int8(freedom),
-        "e_low": fit_range[0],
+        "e_low": np.repeat([round(each.e_low, 2) for each in experiments], trials),
         "band_low": band[0],
         "band_high": band[1],
         "instrument": np.array(detectors[0][0].instrument, dtype=object),
         "line": np.array(line.strip(), dtype=object),
+        "search": np.array(experiments[0].search, dtype=object),
     }
     tallies = [values[key].reshape(-1, trials).sum(axis=1) for key in ("detected", "failed")]
     summary = [
@@ -230,8 +235,11 @@ def _search_range(line: Line, fitted: Interval, given: Any, fixed: bool) -> Inte
 
 def _snr_range(experiment: Experiment, gain: float) -> Interval:
     half = experiment.snr_for_gain(gain)
+    # Eq. 13 scatters by 1/√ΔE. A range that ends within that scatter of half detection leaves only
+    # lucky faint spectra at the highest SNRs, and the curve comes out too flat.
+    top = max(_SPAN[1] * half, half + _CLEAR / math.sqrt(experiment.band_width))
     # Rounded, so that a last digit which differs between machines changes no draw.
-    return float(f"{_SPAN[0] * half:.2g}"), float(f"{_SPAN[1] * half:.2g}")
+    return float(f"{_SPAN[0] * half:.2g}"), float(f"{top:.2g}")
 
 
 def _notes(

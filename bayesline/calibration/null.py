@@ -37,6 +37,7 @@ class NullDistribution:
     source: str = "the simulation"
     lines: tuple[str, ...] = ()
     instruments: tuple[str, ...] = ()
+    searches: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.statistics)
@@ -101,9 +102,9 @@ def load_null(source: Any) -> NullDistribution:
         counts = table.numbers("line_parameters")
         freedom = int(counts[kept][0])
         table.refuse(kept & (counts != freedom), "line_parameters", "differs from the rows above")
-    lines, instruments = (
-        tuple(table.labels(name, blank=True)[1]) if name in table else ()
-        for name in ("line", "instrument")
+    lines, instruments, searches = (
+        tuple(filter(None, table.labels(name, blank=True)[1])) if name in table else ()
+        for name in ("line", "instrument", "search")
     )
     statistics = np.sort(table.numbers("delta_chi2")[kept])
-    return NullDistribution(statistics, freedom, table.source, lines, instruments)
+    return NullDistribution(statistics, freedom, table.source, lines, instruments, searches)

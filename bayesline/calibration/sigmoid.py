@@ -91,7 +91,8 @@ def calibrate(
     medians = [float(np.median(samples[key])) for key in PARAMETERS]
     fitted = special.expit(log_odds(data.snr, data.angle, *medians))
     p_value, misfit = goodness_of_fit(fitted, data.angle, data.trials, data.detections, len(free))
-    cautions += fit_cautions(data, model, fitted, p_value, misfit) + stacks.doubts(report)
+    cautions += fit_cautions(data, model, medians[1], fitted, p_value, misfit)
+    cautions += stacks.doubts(report)
     for caution in cautions:
         warn(caution)
     # The model file is handed on without this output, so it carries the cautions itself.

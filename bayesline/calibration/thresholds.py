@@ -32,7 +32,8 @@ def detection_cut(threshold: float, null: Any, experiment: Experiment) -> tuple[
         cautions.append(f"The measured threshold is rough: it rests on {len(simulated):,} spectra.")
     others = [text for text in simulated.lines if not _same_search(text, experiment.line)]
     others += [name for name in simulated.instruments if name != experiment.response.instrument]
-    if others := [text for text in others if text]:
+    others += [text for text in simulated.searches if text != experiment.search]
+    if others:
         cautions.append(
             f"The threshold was measured for another search ({others[0]}), so it may not hold here."
         )

@@ -63,6 +63,16 @@ def test_calibrate_writes_a_model_that_fit_takes_and_a_plot(cli):
     assert "The model's uncertainty" in fitted.out
 
 
+@pytest.mark.filterwarnings("ignore::bayesline.BayeslineWarning")
+def test_a_model_keeps_the_detector_that_it_was_measured_on(mission_data):
+    """This detector's channels start at 25.33 keV, just above the end of the fitted range."""
+    batse = mission_data / "batse"
+    injections = bl.inject(batse / "her_drm_1_907.fits", "absorption:60,6,1", trials=200, seed=1)
+    model = bl.calibrate(injections, seed=1, draws=100).model
+    survey = bl.ingest(batse / "her_bfits_1_907.fits")
+    assert bl.fit(survey, model).M == bl.fit(survey, model.replace(max_e_low=1000)).M > 0
+
+
 def test_the_plot_scales_each_angle_onto_one_curve():
     """The sample holds the expected counts of snr50 5, width 0.2 and slope 0.8 at two angles."""
     ax = bl.plot.calibration(bl.load_result(FORMAT_1 / "calibration.nc"))

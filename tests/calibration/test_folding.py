@@ -61,6 +61,18 @@ def test_background_is_the_mean_rate_in_its_interval(mission_data):
     assert default.sum() == pytest.approx(expected.sum(), rel=0.03)
 
 
+def test_the_default_background_does_not_reach_across_a_long_gap(mission_data):
+    """This file has no counts from −1140 to −60 s, and a rate some 20% higher before that."""
+    stem = mission_data / "gbm/bn090926181/glg_cspec_n3_bn090926181_v00"
+    with fits.open(f"{stem}.pha") as units:
+        rows, trigger = units["SPECTRUM"].data, units[0].header["TRIGTIME"]
+        rows = rows[(rows["TIME"] - trigger >= -56) & (rows["ENDTIME"] - trigger <= -5)]
+        expected = rows["COUNTS"].astype(float).sum(axis=0) / (rows["ENDTIME"] - rows["TIME"]).sum()
+    ((response, rate),) = load_detectors(f"{stem}.rsp2", None, None, 0.0, None)
+    band = response.within((25, 35))
+    assert rate[band].sum() == pytest.approx(expected[band].sum(), rel=0.03)
+
+
 def test_mismatched_files_are_refused(mission_data):
     gbm, batse = mission_data / f"{N3}v07.rsp", mission_data / "batse/her_drm_1_907.fits"
     no_angle = mission_data / "gbm/bn090926181/glg_cspec_n0_bn090926181_v01.rsp"

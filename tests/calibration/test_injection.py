@@ -37,6 +37,44 @@ def test_the_default_range_spans_the_curve(run):
     assert table["detected"][-60:].mean() > 0.95
 
 
+def test_the_default_range_outruns_the_noise_in_the_snr(run):
+    """This line shows at an SNR near eq. 13's own scatter, where the curve depends on the range."""
+
+    def fraction(**changes):
+        table = run("absorption:30,3,5", trials=1500, fixed_shape=True, **changes).to_dataframe()
+        near = table[table["snr"].between(0.4, 0.9)]["detected"]
+        return near.mean(), near.sem()
+
+    (default, first), (wide, second) = fraction(), fraction(snr=(0.07, 3), seed=2)
+    assert default == pytest.approx(wide, abs=3 * np.hypot(first, second))
+
+
+@pytest.mark.parametrize("lowest", [1, 8, 20])
+def test_e_low_is_the_centre_of_the_lowest_fitted_channel(run, toy, lowest):
+    centres = toy.channels.mean(axis=1)
+    table = run(trials=2, snr=(3, 4), fit_range=(lowest, 900)).to_dataframe()
+    np.testing.assert_allclose(table["e_low"], centres[centres >= lowest][0], atol=0.005)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"search_range": (29, 31)},
+        {"either_sign": True},
+        {"fit_range": (20, 900)},
+        {"continuum": "band:-1,-2.3,250"},
+    ],
+)
+def test_a_threshold_from_another_search_draws_a_warning(run, change):
+    settings = {"snr": (3, 4), "threshold": 0.2}
+    null = run(no_line=True, trials=30, **settings | change).to_dataframe()
+    assert not any("another" in n for n in run(null=null, trials=2, **settings | change).notes)
+    with pytest.warns(bl.BayeslineWarning, match="another search"):
+        run(null=null, trials=2, **settings)
+    tested = bl.significance(chi2_continuum=45, line_parameters=3, null=null, **CANDIDATE)
+    assert any(f"absorption:30,3,1 / {null['search'][0]}" in note for note in tested.notes)
+
+
 def test_snr_is_eq_13(experiment, toy):
     counts = np.zeros((2, 48))
     counts[0] = 450

@@ -120,6 +120,17 @@ def test_one_angle_and_a_plateau_draw_warnings(cli, tmp_path):
         assert run.json[name] == getattr(model.detectability, name)
 
 
+def test_a_curve_that_detects_lines_in_background_draws_a_warning(fitted):
+    snr = np.linspace(0.1, 3, 15)
+    found = np.round(2000 * special.expit((snr / 0.5 - 1) / (1 / np.log(3))))  # 1/4 at SNR 0
+    table = pd.DataFrame({"snr": snr, "angle": 10, "trials": 2000, "detections": found})
+    with pytest.warns(bl.BayeslineWarning) as caught:
+        result = bl.calibrate(table, seed=1, draws=200)
+    assert any("p = 0.25 at an SNR near 0" in str(each.message) for each in caught)
+    assert "background alone" in result.model.source
+    assert "background alone" not in fitted[1].model.source
+
+
 def test_a_table_of_detections_only_draws_a_warning():
     with pytest.warns(bl.BayeslineWarning) as caught:
         result = bl.calibrate(simulated(100)[0].assign(detected=1), seed=1, draws=100)

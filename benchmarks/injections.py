@@ -1,8 +1,8 @@
 """The fits of `inject` against a loop of ``scipy.optimize.minimize`` on the same spectra.
 
-The loop gets every advantage that a script could have: the same quadrature and bounds, and a
-single descent for each fit, started at the true parameters. Both sides are timed in CPU seconds on
-one thread. Run alone with ``python benchmarks/injections.py MISSION_DATA``.
+The loop has the same quadrature and bounds, and makes a single descent for each fit, started at
+the true parameters, with SciPy's finite differences for gradients. Both sides are timed in CPU
+seconds on one thread. Run alone with ``python benchmarks/injections.py MISSION_DATA``.
 """
 
 from __future__ import annotations
@@ -76,6 +76,9 @@ def measure(data: Path, quick: bool) -> list[tuple[str, str, float, str]]:
 
     # Untimed. One descent can stop in a local minimum: where it did, SciPy must confirm our value.
     agree = np.abs(np.diff(ours) - np.diff(theirs))[:, 0] < SAME
+    ours_higher = (ours - theirs > SAME).any(axis=1)
+    cut = special.chdtri(experiment.line_parameters, 1e-4)
+    changed = ((-np.diff(ours) > cut) != (-np.diff(theirs) > cut)).sum()
     for row in np.flatnonzero(~agree):
         for column, start_at in enumerate((parameters[row, 0, :4], parameters[row, 1])):
             theirs[row, column] = min(theirs[row, column], script.fit(fitted[row], start_at))
@@ -87,7 +90,8 @@ def measure(data: Path, quick: bool) -> list[tuple[str, str, float, str]]:
         )
     baseline = (
         f"a loop of scipy.optimize.minimize (Δχ² within {SAME} in {agree.sum()} spectra, and in "
-        f"{confirmed.sum()} once SciPy is restarted at our minimum)"
+        f"{confirmed.sum()} once SciPy is restarted at our minimum; SciPy finds a lower one in "
+        f"{ours_higher.sum()}; {changed} detections differ)"
     )
     return [(f"Fitting {size} injected GBM spectra", baseline, ratio, "≥ 10×")]
 

@@ -52,9 +52,8 @@ def main() -> None:
     for name in set(arguments.only) - benchmarks.keys():
         parser.error(f"no benchmark {name!r}")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "pymc"))
-    print(
-        f"{platform.machine()}, {thread_count()} threads, Python {platform.python_version()}, {libraries}"
-    )
+    machine = f"{platform.machine()}, {thread_count()} threads"
+    print(f"{machine}, Python {platform.python_version()}, {libraries}")
     print("\n| Work | Baseline | Ratio | Bar | Met |\n|---|---|---|---|---|")
     for name in arguments.only or benchmarks:
         for work, baseline, figure, bar in benchmarks[name](arguments.quick):

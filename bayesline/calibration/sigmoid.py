@@ -96,7 +96,7 @@ def calibrate(
     for caution in cautions:
         warn(caution)
     # The model file is handed on without this output, so it carries the cautions itself.
-    model = model.replace(source=" ".join([f"{model.source}.", *cautions]))
+    model = model.replace(cautions=cautions)
 
     variables = {
         "snr": labelled(data.snr, "SNR of eq. 13", "keV^-1/2", "row"),

@@ -184,6 +184,8 @@ def calibrate(
 
     check_destination(out, injections)
     check_destination(plot, injections)
+    if out is not None and Path(out).suffix.lower() in (".csv", ".tex", ".json", *_PICTURES):
+        raise InputError(f"{out}: the model is written as .toml, or the result as .nc")
     if plot is not None and (plot == out or Path(plot).suffix.lower() not in _PICTURES):
         raise InputError(f"{plot}: the plot needs a file of its own, ending in .png, .pdf or .svg")
     result = fit_sigmoid(

@@ -78,10 +78,12 @@ def _cell(value: object) -> str:
 def to_latex(frame: pd.DataFrame, notes: Sequence[str] = ()) -> str:
     """Return a ``tabular`` that needs no package, with `notes` above it as comments."""
     sides = "".join("r" if frame[name].dtype.kind in "fi" else "l" for name in frame)
-    head, *body = (
-        " & ".join(map(_cell, row)) + r" \\"
-        for row in (frame.columns, *frame.astype(object).to_numpy())
-    )
+    cells = frame.astype(object).map(_cell)
+    for name in (name for name in frame if f"{name}_log10" in frame):
+        log = frame[f"{name}_log10"]
+        tiny = np.isfinite(log) & (log < -300)  # the value itself has underflowed
+        cells.loc[tiny, name] = [f"$10^{{{power:.2f}}}$" for power in log[tiny]]
+    head, *body = (" & ".join(row) + r" \\" for row in (map(_cell, frame.columns), *cells.values))
     comments = [f"% {printable(note).replace('^^', '^ ^')}" for note in notes]
     table = [rf"\begin{{tabular}}{{{sides}}}", r"\hline", head, r"\hline", *body, r"\hline"]
     return "\n".join([*comments, *table, r"\end{tabular}", ""])

@@ -112,7 +112,7 @@ def test_one_angle_and_a_plateau_draw_warnings(cli, tmp_path):
     assert "one angle only" in run.err
     assert "fits badly" in run.err
     model = bl.load_model(tmp_path / "bgo.toml")
-    assert "one angle only" in model.source and "fits badly" in model.source
+    assert "one angle only" in model.cautions[0] and "fits badly" in " ".join(model.cautions)
     assert (model.name, model.instrument, model.band) == ("bgo", "GBM-BGO", (300, 500))
     assert (model.detectability.max_angle, model.detectability.max_e_low) == (35, 250)
     assert model.uncertainty.names == ["snr50", "width"]

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from by_hand import REFERENCE, light_curve
 
 import bayesline as bl
-from by_hand import REFERENCE, light_curve
 
 GOOD = light_curve([0, 1, 2, 3], [400, 500, 300], detected=0)
 MODEL = (REFERENCE / "sigmoid.toml").read_text()

@@ -39,3 +39,10 @@ def test_tables_name_their_surveys_prior_and_level(tmp_path):
         rows, text = pd.read_csv(tmp_path / "t.csv"), (tmp_path / "t.tex").read_text("utf-8")
         for key, value in wanted.items():
             assert set(rows[key]) == {value} and f"% {key}: {value}\n" in text
+
+
+def test_a_p_value_that_underflows_is_not_exported_as_zero(tmp_path):
+    """On two degrees of freedom p = exp(−Δχ²/2), and 1000/ln 10 = 434.29."""
+    sizes = {"channels": 200, "continuum_parameters": 4, "line_parameters": 2}
+    bl.significance(chi2_continuum=2200, chi2_line=200, **sizes).save_table(tmp_path / "p.tex")
+    assert "& $10^{-434.29}$ &" in (tmp_path / "p.tex").read_text("utf-8")

@@ -127,8 +127,8 @@ def test_a_curve_that_detects_lines_in_background_draws_a_warning(fitted):
     with pytest.warns(bl.BayeslineWarning) as caught:
         result = bl.calibrate(table, seed=1, draws=200)
     assert any("p = 0.25 at an SNR near 0" in str(each.message) for each in caught)
-    assert "background alone" in result.model.source
-    assert "background alone" not in fitted[1].model.source
+    assert "background alone" in " ".join(result.model.cautions)
+    assert "background alone" not in " ".join(fitted[1].model.cautions)
 
 
 def test_a_table_of_detections_only_draws_a_warning():

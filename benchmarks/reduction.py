@@ -13,7 +13,7 @@ from timing import Row, peak_bytes, python, seconds
 import bayesline as bl
 from bayesline.likelihood.literal import every_spectrum
 
-_COMMAND = "import sys; from bayesline.cli.main import main; main(sys.argv[1:])"
+_COMMAND = "from bayesline.cli.main import main; main()"
 
 
 def _literal(survey: bl.LightCurves, model: bl.Model, f: np.ndarray) -> np.ndarray:

@@ -43,7 +43,9 @@ def plain(value: Any) -> Any:
 
 def labelled(values: Any, meaning: str, unit: str = "1", dims: Any = ()) -> xr.Variable:
     """Return a variable with its long name and unit. Text has no unit: pass ``""``."""
-    return xr.Variable(dims, values, {"long_name": meaning} | ({"units": unit} if unit else {}))
+    attrs, array = {"long_name": meaning} | ({"units": unit} if unit else {}), np.asarray(values)
+    # xarray's own look at the data imports Dask, if that is installed: 0.4 s of every command.
+    return xr.Variable(dims, array, attrs, fastpath=array.dtype.kind in "fiub")
 
 
 class Result(ABC):

@@ -20,6 +20,8 @@ from bayesline.likelihood.compiled.fold import fold
 from bayesline.likelihood.compiled.jit import kernel, vector_exp
 from bayesline.likelihood.series import HIGHEST_SNR, LOG_MISS
 
+_ROW = CHUNK + 80  # buffers exactly 4 KiB apart would compete for the same cache sets
+
 
 @kernel()
 def _sigmoid(
@@ -90,7 +92,7 @@ def sweep(
 
     `s50` has one threshold for each detector, and a `width` of 0 means a step.
     """
-    runs, work = np.empty((CHUNK, 4), np.int64), np.empty((6, CHUNK))
+    runs, work = np.empty((CHUNK, 4), np.int64), np.empty((6, _ROW))
     snr, p, miss, scratch, gamma = work[0], work[1], work[2], work[3], work[5]
     other_p, other_miss = work[4], work[5]
     highest = np.full(CHUNK, -np.inf)
@@ -127,7 +129,7 @@ def sweep_thresholds(
 
     `tilt` is each detector's s50/snr50.
     """
-    runs, work = np.empty((CHUNK, 4), np.int64), np.empty((6, CHUNK))
+    runs, work = np.empty((CHUNK, 4), np.int64), np.empty((6, _ROW))
     gamma, p, miss, scratch, other_p, other_miss = (
         work[0], work[1], work[2], work[3], work[4], work[5],
     )  # fmt: skip

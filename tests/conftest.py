@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,6 +31,14 @@ def mission_data():
         return Path(folder).resolve()
     stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
     stop("BAYESLINE_TEST_DATA does not name a folder of mission files")
+
+
+@pytest.fixture(autouse=True)
+def no_open_figures():
+    """pyplot's figures are global, and a test must see only its own."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @dataclass

@@ -5,7 +5,6 @@ import shlex
 from pathlib import Path
 
 import pytest
-from matplotlib import pyplot
 
 import bayesline as bl
 from bayesline.cli.main import app
@@ -34,7 +33,6 @@ def test_the_examples_run(page, tmp_path, monkeypatch, request, cli):
                 found = [sorted(Path().glob(word)) if "*" in word else [word] for word in words]
                 run = cli(*(word for each in found for word in each))
                 assert (program, run.status) == ("bayesline", 0), f"{line}\n{run.err}"
-    pyplot.close("all")
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)

@@ -6,16 +6,9 @@ from types import SimpleNamespace
 
 import by_hand
 import pytest
-from matplotlib import pyplot
 from report.reading import AWKWARD
 
 from bayesline.cli.main import main
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
 
 
 def _run(folder, *arguments):

@@ -62,13 +62,11 @@ def check_destination(out: str | None, *inputs: str | None) -> None:
     """Before the work, refuse a file that cannot be written or that is one of the inputs."""
     if out is None:
         return
-    from bayesline.storage.files import require_writable
+    from bayesline.storage.files import is_among, require_writable
 
     require_writable(out)
-    target = os.path.expanduser(out)
-    for given in (os.path.expanduser(path) for path in inputs if path):
-        if os.path.exists(target) and os.path.exists(given) and os.path.samefile(given, target):
-            raise InputError(f"{out}: is an input of this command; write to another file")
+    if is_among(out, filter(None, inputs)):
+        raise InputError(f"{out}: is an input of this command; write to another file")
 
 
 def check_table(table: str | None, *others: str | None) -> None:

@@ -6,7 +6,7 @@ import json
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
@@ -138,12 +138,7 @@ def _cautions_once(cautions: list[str], scope: str = "") -> Iterator[None]:
 def _named_apart(versus: Survey, survey: Survey) -> Survey:
     """Return `versus`, renamed if the page could not tell it from `survey`."""
     own, other = ((s.origin if isinstance(s, ReducedSurvey) else s).name for s in (survey, versus))
-    if own != other:
-        return versus
-    name = f"{other} (versus)"
-    if isinstance(versus, ReducedSurvey):
-        return replace(versus, origin=replace(versus.origin, name=name))
-    return replace(versus, name=name)
+    return load_survey(versus, name=f"{other} (versus)") if own == other else versus
 
 
 def _scan(survey: LightCurves, model: Model) -> xr.Dataset:

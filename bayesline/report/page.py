@@ -9,14 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from bayesline.errors import InputError, printable
-from bayesline.hypothesis.detectability import DETECTABILITIES
-from bayesline.hypothesis.persistence import LAWS
 from bayesline.hypothesis.priors import Prior
 from bayesline.report.content import TABLE_FORMATS, render
 from bayesline.report.findings import Findings, investigate
 from bayesline.report.sections import part_for
-from bayesline.storage.files import PathLike, at_home, require_writable, write_text
-from bayesline.storage.models import ModelLike, load_model
+from bayesline.storage.files import PathLike, at_home, is_among, require_writable, write_text
+from bayesline.storage.models import ModelLike, holds_a_function
 from bayesline.storage.results import Result
 from bayesline.storage.surveys import SurveyLike
 
@@ -46,12 +44,6 @@ def _argument(source: Any, stand_in: str) -> str:
     return f"./{text}" if text.startswith("-") or bare else text
 
 
-def _holds_a_function(model: ModelLike) -> bool:
-    record = load_model(model).to_dict()
-    rule, law = record["detectability"]["kind"], record["persistence"]["kind"]
-    return rule not in DETECTABILITIES or law not in LAWS
-
-
 def _remake(found: Findings, inputs: dict[str, Any], settings: dict[str, Any]) -> tuple[str, str]:
     """Return a sentence and the command that makes the page again."""
     attrs, stand_ins = found.sensitivity.attrs, {"model": "model.toml"}
@@ -65,7 +57,7 @@ def _remake(found: Findings, inputs: dict[str, Any], settings: dict[str, Any]) -
     for name, value in settings.items():
         words += [] if value is None else [f"--{name}", str(value)]
     sentence = "Run this in the folder where the page was made."
-    if "model.toml" in unsaved and _holds_a_function(inputs["model"]):
+    if "model.toml" in unsaved and holds_a_function(inputs["model"]):
         sentence = (
             "This page was made in Python from objects in memory. Its model holds a function, "
             "which no file can store, so call write_report again, with the settings shown here."
@@ -82,7 +74,7 @@ def _check_destinations(destinations: list[Path], inputs: Iterable[Any]) -> None
     files = [at_home(each) for each in inputs if isinstance(each, str | os.PathLike)]
     for path in destinations:
         require_writable(path)
-        if path.exists() and any(os.path.exists(f) and path.samefile(f) for f in files):
+        if is_among(path, files):
             raise InputError(f"{path}: is an input of this report; write to another place")
 
 

@@ -10,7 +10,7 @@ import secrets
 import shutil
 import tomllib
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -116,6 +116,14 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
+
+
+def is_among(path: PathLike, others: Iterable[PathLike]) -> bool:
+    """Tell whether `path` is an existing file that one of `others` also names."""
+    target, *named = (os.path.expanduser(each) for each in (path, *others))
+    return os.path.exists(target) and any(
+        os.path.exists(each) and os.path.samefile(each, target) for each in named
+    )
 
 
 def require_writable(path: PathLike) -> None:

@@ -46,14 +46,18 @@ def load_model(model: ModelLike | None = None) -> Model:
         raise InputError(f"{path}: {error}") from None
 
 
+def holds_a_function(model: ModelLike) -> bool:
+    """Tell whether part of a model is Python code, which a model file cannot name."""
+    loaded = load_model(model)
+    return loaded.detectability.kind not in DETECTABILITIES or loaded.persistence.kind not in LAWS
+
+
 def save_model(model: ModelLike, path: PathLike) -> None:
     """Write a model file."""
-    record = load_model(model).to_dict()
-    if record["detectability"]["kind"] not in DETECTABILITIES or (
-        record["persistence"]["kind"] not in LAWS
-    ):
+    model = load_model(model)
+    if holds_a_function(model):
         raise InputError("a model with a Python function in it cannot be written as TOML")
-    write_text(path, tomli_w.dumps({"format_version": FORMAT_VERSION} | record))
+    write_text(path, tomli_w.dumps({"format_version": FORMAT_VERSION} | model.to_dict()))
 
 
 def require_known(table: Mapping[str, Any], keys: Iterable[str], where: str) -> None:

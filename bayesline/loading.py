@@ -5,9 +5,9 @@ from __future__ import annotations
 from importlib import import_module
 
 from bayesline.errors import InputError
-from bayesline.storage import netcdf
-from bayesline.storage.files import PathLike, at_home
+from bayesline.files import PathLike, at_home
 from bayesline.storage.results import CONTENT, Result
+from bayesline.tables import netcdf
 
 #: The module and class for each kind of result. A kind that was ever stored stays here.
 KINDS = {

@@ -16,8 +16,8 @@ from bayesline.calibration.null import binomial_interval, load_null
 from bayesline.calibration.p_values import TESTS, Significance
 from bayesline.errors import InputError
 from bayesline.storage.results import labelled
-from bayesline.storage.tables import TableLike, read_table
-from bayesline.survey.table import Table
+from bayesline.tables.read_table import TableLike, read_table
+from bayesline.tables.table import Table
 
 _INPUTS = {
     "chi2_continuum": "χ² of the continuum alone",

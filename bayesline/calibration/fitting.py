@@ -22,7 +22,7 @@ from bayesline.calibration.folding import (
     derivatives,
     deviance,
 )
-from bayesline.likelihood.compiled.jit import kernel
+from bayesline.jit import kernel
 
 _TOLERANCE = 1e-5  # in the deviance
 _RIDGE = 1e-3  # keeps the information invertible along directions that the data do not fix

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesline.arrays import Floats, Integers
-from bayesline.likelihood.compiled.jit import kernel, vector_exp, vector_log
+from bayesline.jit import kernel, vector_exp, vector_log
 
 # The parameters, in order. Each changes the model appreciably over a range of about 1.
 AMPLITUDE = 0  # ln of the amplitude

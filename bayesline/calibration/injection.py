@@ -21,9 +21,9 @@ from bayesline.calibration.shapes import Continuum, Line
 from bayesline.calibration.thresholds import detection_cut
 from bayesline.calibration.trials import Injections
 from bayesline.errors import InputError, require_count, require_number, warn
+from bayesline.files import PathLike
 from bayesline.inference.stacks import choose_seed
 from bayesline.parallel import map_tasks
-from bayesline.storage.files import PathLike
 from bayesline.storage.results import labelled
 
 _BLOCK = 100  # spectra that share one random stream, whichever thread draws them

@@ -14,7 +14,7 @@ from scipy import special
 from bayesline.arrays import Floats
 from bayesline.errors import InputError
 from bayesline.storage.results import Result
-from bayesline.storage.tables import read_table
+from bayesline.tables.read_table import read_table
 
 #: The probability held by the intervals of simulated fractions.
 LEVEL = 0.95

@@ -11,8 +11,8 @@ import pandas as pd
 from bayesline.arrays import Floats
 from bayesline.errors import InputError
 from bayesline.storage.results import Result
-from bayesline.storage.tables import read_table
-from bayesline.survey.table import Table
+from bayesline.tables.read_table import read_table
+from bayesline.tables.table import Table
 
 _COLUMNS = ("snr", "angle", "detected", "trials", "detections")
 _POOL_ABOVE = 2000  # rows

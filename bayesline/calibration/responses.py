@@ -13,8 +13,8 @@ from astropy.io import fits
 
 from bayesline.arrays import Flags, Floats
 from bayesline.errors import InputError, warn
-from bayesline.storage.files import PathLike, read_bytes
-from bayesline.survey.units import conversion_factor
+from bayesline.files import PathLike, read_bytes
+from bayesline.tables.units import conversion_factor
 
 
 @dataclass(frozen=True)

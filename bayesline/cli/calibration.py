@@ -222,7 +222,7 @@ def _check_table(out: str | None, *inputs: str | None) -> None:
 
 def _deliver_table(result: Any, as_json: bool, out: str | None) -> None:
     """Print a result that is also a table, and store it in the format that `out` names."""
-    from bayesline.storage.delimited import write_csv
+    from bayesline.tables.delimited import write_csv
     from bayesline.version import FORMAT_VERSION
 
     if out is None or out.lower().endswith(".nc"):

@@ -8,7 +8,7 @@ from typer import Argument, Option
 def netcdf_name(path: str | None) -> str | None:
     """Before the work, refuse a name that promises another format."""
     if path is not None:
-        from bayesline.storage.netcdf import require_netcdf_name
+        from bayesline.tables.netcdf import require_netcdf_name
 
         require_netcdf_name(path)
     return path

@@ -62,7 +62,7 @@ def check_destination(out: str | None, *inputs: str | None) -> None:
     """Before the work, refuse a file that cannot be written or that is one of the inputs."""
     if out is None:
         return
-    from bayesline.storage.files import is_among, require_writable
+    from bayesline.files import is_among, require_writable
 
     require_writable(out)
     if is_among(out, filter(None, inputs)):
@@ -72,7 +72,7 @@ def check_destination(out: str | None, *inputs: str | None) -> None:
 def check_table(table: str | None, *others: str | None) -> None:
     """Before the work, refuse a `--table` of an unknown format, or one that is another file."""
     if table is not None:
-        from bayesline.storage.export import table_format
+        from bayesline.tables.export import table_format
 
         table_format(table)
         check_destination(table, *others)

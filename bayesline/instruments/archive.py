@@ -13,11 +13,11 @@ import httpx
 
 from bayesline.display import Grid, Sheet, counted
 from bayesline.errors import InputError, require_count, require_number, suggestion, warn
+from bayesline.files import PathLike, at_home, require_writable
 from bayesline.instruments import layout
 from bayesline.instruments.download import Downloader, Failure, Unreachable, damage
 from bayesline.instruments.reading import without_fits_warnings
 from bayesline.progress import progress
-from bayesline.storage.files import PathLike, at_home, require_writable
 from bayesline.version import __version__
 
 HEASARC = "https://heasarc.gsfc.nasa.gov/FTP/"

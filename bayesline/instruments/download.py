@@ -14,10 +14,10 @@ from typing import TypeVar
 import httpx
 
 from bayesline.errors import InputError
+from bayesline.files import MAX_UNPACKED_BYTES
 from bayesline.instruments.fitsfile import FitsFile
 from bayesline.instruments.inventory import UNFINISHED
 from bayesline.instruments.reading import causes
-from bayesline.storage.files import MAX_UNPACKED_BYTES
 
 Outcome = TypeVar("Outcome")
 

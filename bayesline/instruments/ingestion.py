@@ -9,6 +9,7 @@ from typing import Any
 
 from bayesline.display import counted
 from bayesline.errors import BayeslineWarning, InputError, require_number, suggestion, warn
+from bayesline.files import PathLike, require_writable
 from bayesline.instruments import overrides
 from bayesline.instruments.burst import BurstOutcome, BurstTask, ingest_burst, left_with_responses
 from bayesline.instruments.curve import Interval
@@ -17,11 +18,10 @@ from bayesline.instruments.inventory import LeftOut, take_inventory
 from bayesline.instruments.names import burst_key, detector_key
 from bayesline.instruments.reading import DEFAULT_BIN_WIDTH, MIN_BIN_WIDTH, without_fits_warnings
 from bayesline.parallel import map_tasks
-from bayesline.storage.files import PathLike, require_writable
-from bayesline.storage.tables import TableLike
 from bayesline.survey.checks import light_curves_from
 from bayesline.survey.lightcurves import Burst, Detector, LightCurves
-from bayesline.survey.table import Table
+from bayesline.tables.read_table import TableLike
+from bayesline.tables.table import Table
 
 _PREFERENCES = ("cspec", "tte")
 

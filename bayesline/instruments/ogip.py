@@ -10,7 +10,7 @@ from bayesline.arrays import Floats
 from bayesline.errors import InputError
 from bayesline.instruments.fitsfile import FitsFile, column, has_column
 from bayesline.instruments.spectra import Identity, Spectra, usable_spectra
-from bayesline.survey.units import conversion_factor
+from bayesline.tables.units import conversion_factor
 
 
 def energies(file: FitsFile) -> tuple[Floats, Floats]:

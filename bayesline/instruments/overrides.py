@@ -13,9 +13,9 @@ import numpy as np
 from bayesline.errors import InputError, printable, warn
 from bayesline.instruments.curve import Interval
 from bayesline.instruments.names import burst_key, detector_key
-from bayesline.storage.tables import TableLike, headerless_rows, read_table
 from bayesline.survey.marks import detection_flags
-from bayesline.survey.table import Table
+from bayesline.tables.read_table import TableLike, headerless_rows, read_table
+from bayesline.tables.table import Table
 
 Names: TypeAlias = TableLike | Iterable[str | int]
 

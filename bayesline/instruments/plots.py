@@ -13,10 +13,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayesline.errors import printable
+from bayesline.files import replacing
 from bayesline.instruments.background import Background
 from bayesline.instruments.curve import Curve, Interval, merged
 from bayesline.instruments.window import SEARCH_BANDS
-from bayesline.storage.files import replacing
 from bayesline.survey.lightcurves import Detector
 
 _ONE_AT_A_TIME = threading.Lock()  # Matplotlib is not thread-safe

@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from astropy.utils.exceptions import AstropyWarning
 
 from bayesline.errors import InputError, require_number
+from bayesline.files import PathLike
 from bayesline.instruments.fitsfile import FitsFile
 from bayesline.instruments.formats import FORMATS, Format
 from bayesline.instruments.spectra import Spectra
-from bayesline.storage.files import PathLike
 
 DEFAULT_BIN_WIDTH = 0.256  # s
 MIN_BIN_WIDTH = 1e-4  # s; times are kept to a microsecond

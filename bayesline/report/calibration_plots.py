@@ -14,8 +14,8 @@ from bayesline.calibration.goodness import like_groups
 from bayesline.calibration.null import LEVEL, binomial_interval
 from bayesline.display import percent
 from bayesline.errors import InputError
+from bayesline.files import PathLike, replacing
 from bayesline.report import style
-from bayesline.storage.files import PathLike, replacing
 
 _MARKERS = ("o", "s", "^", "D")
 _BINS = 14

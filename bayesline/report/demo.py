@@ -6,12 +6,12 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from bayesline.files import PathLike, at_home, require_writable, write_text
 from bayesline.inference.fitting import fit
 from bayesline.report.content import render
 from bayesline.report.findings import Findings, investigate
 from bayesline.report.page import shell_command
 from bayesline.report.sections import part_for
-from bayesline.storage.files import PathLike, at_home, require_writable, write_text
 
 BANNERS = {
     "published": "Part 1: from the M that Band et al. 1997 published",

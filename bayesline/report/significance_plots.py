@@ -15,7 +15,7 @@ from bayesline.display import counted
 from bayesline.errors import InputError, require_count, require_number
 from bayesline.report import style
 from bayesline.storage.results import Result
-from bayesline.storage.tables import TableLike
+from bayesline.tables.read_table import TableLike
 
 
 def _powers_of_ten(axis: Axis) -> None:

@@ -1,1 +1,1 @@
-"""Files: tables as people save them, model files, and netCDF."""
+"""Surveys, models and results on disk."""

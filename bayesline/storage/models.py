@@ -10,11 +10,11 @@ from typing import Any
 import tomli_w
 
 from bayesline.errors import InputError, require_format, suggestion
+from bayesline.files import PathLike, read_toml, write_text
 from bayesline.hypothesis.detectability import DETECTABILITIES, Detectability
 from bayesline.hypothesis.model import BURST_RULES, Model
 from bayesline.hypothesis.persistence import LAWS
 from bayesline.hypothesis.uncertainty import Spread, Uncertainty
-from bayesline.storage.files import PathLike, read_toml, write_text
 from bayesline.storage.presets import locate
 from bayesline.version import FORMAT_VERSION
 

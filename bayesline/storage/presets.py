@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from bayesline.errors import InputError, suggestion, warn
-from bayesline.storage.files import PathLike
+from bayesline.files import PathLike
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the folders inside the package; a checkout has them beside it.

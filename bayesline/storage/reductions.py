@@ -8,10 +8,10 @@ import json
 import numpy as np
 
 from bayesline.errors import InputError
+from bayesline.files import PathLike
 from bayesline.likelihood.curves import MissCurves
 from bayesline.likelihood.reduced import BURST_FIELDS, Origin, ReducedSurvey
-from bayesline.storage import netcdf
-from bayesline.storage.files import PathLike
+from bayesline.tables import netcdf
 
 CONTENT = "reduced survey"
 _CURVE_FIELDS = {

@@ -13,9 +13,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesline.display import Sheet
-from bayesline.storage import netcdf
-from bayesline.storage.export import table_format, write_table
-from bayesline.storage.files import PathLike
+from bayesline.files import PathLike
+from bayesline.tables import netcdf
+from bayesline.tables.export import table_format, write_table
 
 CONTENT = "result"
 

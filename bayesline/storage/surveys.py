@@ -14,16 +14,17 @@ import tomli_w
 import xarray as xr
 
 from bayesline.errors import InputError, require_format
+from bayesline.files import PathLike, read_bytes, read_toml, write_text
 from bayesline.likelihood.reduced import ReducedSurvey
-from bayesline.storage import netcdf, reductions
-from bayesline.storage.delimited import write_csv
-from bayesline.storage.files import PathLike, read_bytes, read_toml, write_text
+from bayesline.storage import reductions
 from bayesline.storage.models import require_known, text_entry
 from bayesline.storage.presets import locate
-from bayesline.storage.tables import TableLike, read_table
 from bayesline.survey.checks import light_curves_from
 from bayesline.survey.coarse import BurstTable, Summary, burst_table_from
 from bayesline.survey.lightcurves import BIN_COLUMNS, REQUIRED_COLUMNS, LightCurves
+from bayesline.tables import netcdf
+from bayesline.tables.delimited import write_csv
+from bayesline.tables.read_table import TableLike, read_table
 from bayesline.version import FORMAT_VERSION
 
 Survey = LightCurves | BurstTable | Summary | ReducedSurvey

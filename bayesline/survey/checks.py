@@ -19,7 +19,7 @@ from bayesline.survey.lightcurves import (
     LightCurves,
 )
 from bayesline.survey.marks import detection_flags, is_simulated
-from bayesline.survey.table import Table
+from bayesline.tables.table import Table
 
 #: The most bins that one detector may have: 2e10 spectra.
 MAX_BINS = 200_000

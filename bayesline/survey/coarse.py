@@ -12,7 +12,7 @@ import pandas as pd
 from bayesline.arrays import Flags, Floats
 from bayesline.errors import InputError, printable, require_count, require_number
 from bayesline.survey.marks import detection_flags, is_simulated
-from bayesline.survey.table import Table
+from bayesline.tables.table import Table
 
 
 def _hash(values: object) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesline.arrays import Flags
 from bayesline.errors import InputError
-from bayesline.survey.table import Table
+from bayesline.tables.table import Table
 
 
 def detection_flags(table: Table) -> Flags:

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import bayesline as bl
-from bayesline.storage import netcdf
+from bayesline.tables import netcdf
 
 FORMAT_1 = Path(__file__).parent / "format1"
 

@@ -11,7 +11,7 @@ from astropy import units
 from astropy.table import QTable, Table
 
 import bayesline as bl
-from bayesline.storage.tables import read_table
+from bayesline.tables.read_table import read_table
 
 HEADER = "burst detector t_start t_stop counts background_rate band_width angle e_low detected"
 HEADER = HEADER.split()

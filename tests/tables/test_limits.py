@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesline as bl
-from bayesline.storage import files
+from bayesline import files
 
 
 @pytest.mark.parametrize("packing", ["none", "gzip", "zip"])

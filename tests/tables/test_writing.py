@@ -9,7 +9,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import bayesline as bl
-from bayesline.storage.files import replacing
+from bayesline.files import replacing
 
 FORMULAS = ["=1+1", "+a", "-2+3", "@SUM(A1)", '=HYPERLINK("x","y")', "a;=1+1", "a\t=1", "a\n=1"]
 AWKWARD = [

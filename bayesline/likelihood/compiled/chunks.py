@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesline.arrays import Floats, Integers
-from bayesline.likelihood.compiled.jit import kernel, vector_exp, vector_log
+from bayesline.jit import kernel, vector_exp, vector_log
 from bayesline.likelihood.spectra import NET_ROUNDING
 
 CHUNK = 512

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from bayesline.arrays import Floats, Integers
-from bayesline.likelihood.compiled.jit import kernel
+from bayesline.jit import kernel
 
 
 @kernel()

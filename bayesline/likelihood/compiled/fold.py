@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bayesline.arrays import Floats
-from bayesline.likelihood.compiled.jit import kernel
+from bayesline.jit import kernel
 from bayesline.likelihood.series import CUMULANTS, HEAVY, LIGHT, MISSED, ORDER, SEEN
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesline.arrays import Floats
 from bayesline.hypothesis.detectability import STEP_ROUNDING
+from bayesline.jit import kernel, vector_exp
 from bayesline.likelihood.compiled.chunks import (
     CHUNK,
     Viewing,
@@ -17,7 +18,6 @@ from bayesline.likelihood.compiled.chunks import (
     plan_chunk,
 )
 from bayesline.likelihood.compiled.fold import fold
-from bayesline.likelihood.compiled.jit import kernel, vector_exp
 from bayesline.likelihood.series import HIGHEST_SNR, LOG_MISS
 
 _ROW = CHUNK + 80  # buffers exactly 4 KiB apart would compete for the same cache sets

@@ -17,9 +17,9 @@ import pandas as pd
 import xarray as xr
 
 from bayesline.errors import InputError, require_format
-from bayesline.storage import delimited, netcdf
-from bayesline.storage.files import PathLike, decode, read_bytes, require_size
-from bayesline.survey.table import Table, split_heading
+from bayesline.files import PathLike, decode, read_bytes, require_size
+from bayesline.tables import delimited, netcdf
+from bayesline.tables.table import Table, split_heading
 
 TableLike: TypeAlias = PathLike | pd.DataFrame | xr.Dataset
 

@@ -13,8 +13,8 @@ import pandas as pd
 
 from bayesline.arrays import Flags, Floats, Integers
 from bayesline.errors import InputError, printable, suggestion, warn
-from bayesline.survey.spelling import decimal_mark, plain_number
-from bayesline.survey.units import conversion_factor
+from bayesline.tables.spelling import decimal_mark, plain_number
+from bayesline.tables.units import conversion_factor
 
 _YES = ("yes", "y", "true", "t")
 _NO = ("no", "n", "false", "f")

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from bayesline.errors import InputError, warn
-from bayesline.storage.files import PathLike, replacing
-from bayesline.survey.table import Table, split_heading
-from bayesline.survey.units import unit_named
+from bayesline.files import PathLike, replacing
+from bayesline.tables.table import Table, split_heading
+from bayesline.tables.units import unit_named
 
 HEADER_WITHIN = 500  # lines
 _DELIMITERS = (",", "\t", ";", "|", " ")

@@ -13,8 +13,8 @@ import pandas as pd
 
 from bayesline.display import number
 from bayesline.errors import InputError, printable
-from bayesline.storage.delimited import write_csv
-from bayesline.storage.files import PathLike, write_text
+from bayesline.files import PathLike, write_text
+from bayesline.tables.delimited import write_csv
 
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

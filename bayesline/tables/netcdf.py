@@ -13,8 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesline.errors import InputError, require_format
-from bayesline.storage.files import PathLike, read_bytes, replacing, require_size
-from bayesline.survey.table import Table, split_heading
+from bayesline.files import PathLike, read_bytes, replacing, require_size
+from bayesline.tables.table import Table, split_heading
 from bayesline.version import FORMAT_VERSION, __version__
 
 with warnings.catch_warnings():

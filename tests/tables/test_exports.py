@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bayesline as bl
-from bayesline.storage.export import to_latex
+from bayesline.tables.export import to_latex
 
 
 @pytest.mark.parametrize(

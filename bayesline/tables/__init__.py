@@ -1,0 +1,1 @@
+"""Tables as people save them: one parser, with units and spelling, and the writers."""

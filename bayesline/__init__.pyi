@@ -1,4 +1,6 @@
 from . import plot as plot
+from .archive.fetch import fetch as fetch
+from .bursts.ingest import ingest as ingest
 from .calibration.candidates import significance as significance
 from .calibration.injection import inject as inject
 from .calibration.sigmoid import calibrate as calibrate
@@ -25,8 +27,6 @@ from .inference.ranking import rank as rank
 from .inference.sampling import likelihood_term as likelihood_term
 from .inference.scans import scan as scan
 from .inference.scans import scan_thresholds as scan_thresholds
-from .instruments.archive import fetch as fetch
-from .instruments.ingestion import ingest as ingest
 from .likelihood.reduced import ReducedSurvey as ReducedSurvey
 from .likelihood.weights import persistence_weights as persistence_weights
 from .loading import load_result as load_result

@@ -60,7 +60,7 @@ def ingest(
     as_json: options.Json = False,
 ) -> None:
     """Build a survey from BATSE, GBM or OGIP files."""
-    from bayesline.instruments.ingestion import ingest as build
+    from bayesline.bursts.ingest import ingest as build
     from bayesline.storage.surveys import save_survey
 
     check_destination(out, *paths, windows, angles, detections)
@@ -124,8 +124,8 @@ def fetch(
     as_json: options.Json = False,
 ) -> None:
     """Download BATSE or GBM triggers from HEASARC into a cache."""
-    from bayesline.instruments.archive import fetch as download
-    from bayesline.instruments.overrides import read_names
+    from bayesline.archive.fetch import fetch as download
+    from bayesline.bursts.overrides import read_names
 
     fetched = download(
         [*(triggers or ()), *(read_names(listed) if listed else ())],

@@ -1,1 +1,1 @@
-"""From mission files to a survey: readers, backgrounds, burst windows and the archive."""
+"""FITS files in, spectra and responses out: one opener, and one file for each format."""

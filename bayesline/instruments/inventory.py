@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayesline.errors import InputError
-from bayesline.instruments import responses
+from bayesline.instruments import pointings
 from bayesline.instruments.fitsfile import FitsFile
 from bayesline.instruments.names import burst_key, detector_key
 from bayesline.instruments.reading import causes, format_of
@@ -68,8 +68,8 @@ def take_inventory(
         groups.setdefault(key, []).append(source)
     bursts: dict[str, list[DetectorFiles]] = {}
     for (burst, _), group in sorted(groups.items()):
-        data = tuple(each for each in group if each.identity.kind != responses.KIND)
-        matrices = tuple(each for each in group if each.identity.kind == responses.KIND)
+        data = tuple(each for each in group if each.identity.kind != pointings.KIND)
+        matrices = tuple(each for each in group if each.identity.kind == pointings.KIND)
         if data:
             bursts.setdefault(burst, []).append(DetectorFiles(data, matrices))
         else:
@@ -104,7 +104,7 @@ def _identify(batch: Sequence[tuple[str, str]]) -> list[Source | LeftOut]:
         try:
             with causes(path):
                 file = FitsFile(path)
-                reader = responses if responses.is_response(file) else format_of(file)
+                reader = responses if pointings.is_response(file) else format_of(file)
                 found.append(Source(name, path, reader.identify(file)))
         except InputError as error:
             found.append(LeftOut(name, str(error)))

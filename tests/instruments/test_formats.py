@@ -8,7 +8,7 @@ from astropy.io import fits
 from instruments import simulated_files as sim
 
 from bayesline import InputError
-from bayesline.instruments.curve import band_curve, estimate_e_low
+from bayesline.bursts.band_curve import band_curve, estimate_e_low
 from bayesline.instruments.reading import read_spectra
 
 COUNTS = sim.spectra()

@@ -10,8 +10,8 @@ from instruments import simulated_files as sim
 from instruments.loopback_archive import Archive
 
 import bayesline as bl
-from bayesline.instruments import download
-from bayesline.instruments.layout import Trigger
+from bayesline.archive import download
+from bayesline.archive.heasarc import Trigger
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesline.BayeslineWarning")
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from bayesline.instruments import flags
-from bayesline.instruments.background import fit_around, fit_to, guarded
-from bayesline.instruments.curve import Curve
-from bayesline.instruments.window import find_emission
+from bayesline.bursts import flags
+from bayesline.bursts.background import fit_around, fit_to, guarded
+from bayesline.bursts.band_curve import Curve
+from bayesline.bursts.window import find_emission
 
 #: Like CSPEC: 4.096 s bins up to the trigger, then 1.024 s.
 EDGES = np.concatenate([np.arange(-150, 0) * 4.096, np.arange(0, 600) * 1.024])

@@ -11,11 +11,11 @@ from typing import Any
 
 import httpx
 
+from bayesline.archive import heasarc
+from bayesline.archive.download import Downloader, Failure, Unreachable, damage
 from bayesline.display import Grid, Sheet, counted
 from bayesline.errors import InputError, require_count, require_number, suggestion, warn
 from bayesline.files import PathLike, at_home, require_writable
-from bayesline.instruments import layout
-from bayesline.instruments.download import Downloader, Failure, Unreachable, damage
 from bayesline.instruments.reading import without_fits_warnings
 from bayesline.progress import progress
 from bayesline.version import __version__
@@ -101,15 +101,15 @@ def fetch(
         How many more times a failed request is tried.
     """
     names = triggers if isinstance(triggers, Iterable) else [triggers]
-    wanted = list(dict.fromkeys(map(layout.Trigger.parse, _words(names))))
+    wanted = list(dict.fromkeys(map(heasarc.Trigger.parse, _words(names))))
     if not wanted:
         raise InputError("no trigger was given")
     types = [kind.lower() for kind in _words(kinds)]
-    known = [kind for each in layout.KINDS.values() for kind in each]
+    known = [kind for each in heasarc.KINDS.values() for kind in each]
     for kind in types:
         if kind not in known:
             raise InputError(f"unknown data type {kind!r}. {suggestion(kind, known)}")
-    units = layout.detector_names(_words(detectors))
+    units = heasarc.detector_names(_words(detectors))
     base = _base(base_url or os.environ.get("BAYESLINE_ARCHIVE_URL") or HEASARC)
     timeout = require_number("timeout", timeout, above=0, at_most=86400)
     retries = require_count("retries", retries)
@@ -126,7 +126,7 @@ def fetch(
                 if silent >= _GIVE_UP_AFTER:
                     raise Unreachable("not tried again")
                 url = base + trigger.remote
-                listed = layout.listed_names(downloader.page(url), url)
+                listed = heasarc.listed_names(downloader.page(url), url)
                 silent = 0
                 if not (chosen := trigger.choose(listed, types, units)):
                     raise Failure(f"{url} lists no file of the wanted types and detectors")
@@ -149,7 +149,7 @@ def fetch(
 def _fetch_files(
     downloader: Downloader,
     url: str,
-    trigger: layout.Trigger,
+    trigger: heasarc.Trigger,
     names: list[str],
     fetched: Fetched,
     advance: Callable[[float], None],
@@ -167,11 +167,11 @@ def _fetch_files(
             _fail(fetched, trigger, name, str(error))
 
 
-def _folder(fetched: Fetched, trigger: layout.Trigger) -> Path:
+def _folder(fetched: Fetched, trigger: heasarc.Trigger) -> Path:
     return fetched.cache / trigger.mission / trigger.name
 
 
-def _fail(fetched: Fetched, trigger: layout.Trigger, name: str | None, reason: str) -> None:
+def _fail(fetched: Fetched, trigger: heasarc.Trigger, name: str | None, reason: str) -> None:
     fetched.failed.append({"trigger": trigger.name, "file": name, "reason": reason})
     warn(f"{name or trigger.name} was not fetched: {reason}")
 

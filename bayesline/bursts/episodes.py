@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri, xlogy
 
 from bayesline.arrays import Floats, Integers
-from bayesline.instruments.background import Background
-from bayesline.instruments.curve import Curve, Interval, merged
+from bayesline.bursts.background import Background
+from bayesline.bursts.band_curve import Curve, Interval, merged
 
 _FALSE_ALARM = 1e-3  # the chance of an episode from counting noise alone
 _ADJOINING = 3.5  # sigma, for a tail; with less, a drift can pass for one

@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import bdtr, pdtr
 
-from bayesline.instruments.background import Background, guarded, live_cells
-from bayesline.instruments.curve import Curve, Interval
-from bayesline.instruments.episodes import Scan
-from bayesline.instruments.window import Emission
+from bayesline.bursts.background import Background, guarded, live_cells
+from bayesline.bursts.band_curve import Curve, Interval
+from bayesline.bursts.episodes import Scan
+from bayesline.bursts.window import Emission
 
 #: Each flag and its meaning. The names are stored in surveys, so they never change.
 FLAGS = {

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from bayesline.bursts.flags import FLAGS
 from bayesline.display import Grid, Sheet, counted
-from bayesline.instruments.flags import FLAGS
 from bayesline.instruments.inventory import LeftOut
 from bayesline.survey.lightcurves import Burst, Detector, LightCurves
 

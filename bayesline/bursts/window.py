@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import median_filter
 
+from bayesline.bursts.background import Background, fit_around, guarded
+from bayesline.bursts.band_curve import Curve, Interval, channels_in, curve_of, merged
+from bayesline.bursts.episodes import Scan, excess_sigma
 from bayesline.errors import InputError
-from bayesline.instruments.background import Background, fit_around, guarded
-from bayesline.instruments.curve import Curve, Interval, channels_in, curve_of, merged
-from bayesline.instruments.episodes import Scan, excess_sigma
 from bayesline.instruments.spectra import Spectra
 
 #: Where a burst is sought, in keV: the catalogues' band for T90, then one for soft bursts.

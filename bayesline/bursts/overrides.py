@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from bayesline.bursts.band_curve import Interval
 from bayesline.errors import InputError, printable, warn
-from bayesline.instruments.curve import Interval
 from bayesline.instruments.names import burst_key, detector_key
 from bayesline.survey.marks import detection_flags
 from bayesline.tables.read_table import TableLike, headerless_rows, read_table

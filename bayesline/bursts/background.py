@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesline.arrays import Floats
+from bayesline.bursts.band_curve import RESOLVED, Curve, Interval, merged
 from bayesline.errors import InputError
-from bayesline.instruments.curve import RESOLVED, Curve, Interval, merged
 
 _REACH = 600.0  # s; quiet time that begins further off says little about the burst's
 _CELLS = 25  # to a side

@@ -5,12 +5,12 @@ Run with ``-s`` to see the figures that the manual quotes.
 
 import numpy as np
 
-from bayesline.instruments.burst import _background
-from bayesline.instruments.curve import Curve, band_curve
-from bayesline.instruments.flags import emission_flags
-from bayesline.instruments.overrides import GivenWindow
+from bayesline.bursts.band_curve import Curve, band_curve
+from bayesline.bursts.flags import emission_flags
+from bayesline.bursts.ingest_burst import _background
+from bayesline.bursts.overrides import GivenWindow
+from bayesline.bursts.window import find_emission, search_curves
 from bayesline.instruments.reading import read_spectra
-from bayesline.instruments.window import find_emission, search_curves
 
 TIMES = np.arange(-400, 1200, 0.05)
 #: Times in s from the real trigger, far enough off for the real burst to be out of reach.

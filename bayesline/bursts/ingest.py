@@ -7,13 +7,13 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
+from bayesline.bursts import overrides
+from bayesline.bursts.band_curve import Interval
+from bayesline.bursts.ingest_burst import BurstOutcome, BurstTask, ingest_burst, left_with_responses
+from bayesline.bursts.ingested import IngestedSurvey
 from bayesline.display import counted
 from bayesline.errors import BayeslineWarning, InputError, require_number, suggestion, warn
 from bayesline.files import PathLike, require_writable
-from bayesline.instruments import overrides
-from bayesline.instruments.burst import BurstOutcome, BurstTask, ingest_burst, left_with_responses
-from bayesline.instruments.curve import Interval
-from bayesline.instruments.ingested import IngestedSurvey
 from bayesline.instruments.inventory import LeftOut, take_inventory
 from bayesline.instruments.names import burst_key, detector_key
 from bayesline.instruments.reading import DEFAULT_BIN_WIDTH, MIN_BIN_WIDTH, without_fits_warnings

@@ -6,16 +6,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayesline.bursts import flags
+from bayesline.bursts.background import Background, fit_around, fit_to, guarded
+from bayesline.bursts.band_curve import Curve, Interval, band_curve, estimate_e_low, merged
+from bayesline.bursts.overrides import GivenDetector, GivenWindow
+from bayesline.bursts.window import Emission, find_emission, origin, search_curves
 from bayesline.errors import InputError
-from bayesline.instruments import flags, responses
-from bayesline.instruments.background import Background, fit_around, fit_to, guarded
-from bayesline.instruments.curve import Curve, Interval, band_curve, estimate_e_low, merged
+from bayesline.instruments import pointings
 from bayesline.instruments.fitsfile import FitsFile
 from bayesline.instruments.inventory import DetectorFiles, LeftOut, Source
 from bayesline.instruments.names import detector_key
-from bayesline.instruments.overrides import GivenDetector, GivenWindow
 from bayesline.instruments.reading import causes, format_of
-from bayesline.instruments.window import Emission, find_emission, origin, search_curves
 from bayesline.survey.checks import MAX_BINS
 from bayesline.survey.lightcurves import Detector
 
@@ -55,7 +56,7 @@ class _Observation:
     curve: Curve
     search: list[Curve]
     band_width: float
-    pointings: list[responses.Pointing]
+    pointings: list[pointings.Pointing]
     e_low: float
     flags: set[str]
     trigger: float | None
@@ -99,7 +100,7 @@ def ingest_burst(task: BurstTask) -> BurstOutcome:
             continue
         outcome.curves.append((detector, observation.sources))
         if task.plots is not None:
-            from bayesline.instruments.plots import save_plot
+            from bayesline.bursts.window_plots import save_plot
 
             try:
                 curves = observation.curve, observation.search[emission.band]
@@ -143,7 +144,7 @@ def _observe(files: DetectorFiles, task: BurstTask, left_out: list[LeftOut]) -> 
 
 def _best_response(
     sources: tuple[Source, ...], given: GivenDetector, left_out: list[LeftOut]
-) -> tuple[Source | None, list[responses.Pointing]]:
+) -> tuple[Source | None, list[pointings.Pointing]]:
     best, pointings = None, []
     for source in sources:
         if best is not None or given.angle is not None:
@@ -152,21 +153,21 @@ def _best_response(
             continue
         try:
             with causes(source.path):
-                best, pointings = source, responses.read_pointings(FitsFile(source.path))
+                best, pointings = source, pointings.read_pointings(FitsFile(source.path))
         except InputError as error:
             left_out.append(LeftOut(source.name, str(error)))
     return best, pointings
 
 
 def _read(
-    source: Source, task: BurstTask, given: GivenDetector, pointings: list[responses.Pointing]
+    source: Source, task: BurstTask, given: GivenDetector, pointings: list[pointings.Pointing]
 ) -> _Observation:
     file = FitsFile(source.path)
     spectra = format_of(file).read(file, task.bin_width)
     curve, band_width = band_curve(spectra, task.band)
     angle = spectra.angle if given.angle is None and not pointings else given.angle
     if angle is not None:
-        pointings = [responses.Pointing(-np.inf, np.inf, angle)]
+        pointings = [pointings.Pointing(-np.inf, np.inf, angle)]
     if not pointings:
         raise InputError(
             "has no angle: neither it nor a response gives one. Add a response with DET_ANG, "
@@ -243,7 +244,7 @@ def _detector(
         inside.counts,
         np.round(background.fit.rate(inside.start, inside.stop), 6),
         round(seen.band_width, 5),
-        responses.angle_during(seen.pointings, window),
+        pointings.angle_during(seen.pointings, window),
         seen.e_low,
         record,
     )

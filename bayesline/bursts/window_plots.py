@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from bayesline.bursts.background import Background
+from bayesline.bursts.band_curve import Curve, Interval, merged
+from bayesline.bursts.window import SEARCH_BANDS
 from bayesline.errors import printable
 from bayesline.files import replacing
-from bayesline.instruments.background import Background
-from bayesline.instruments.curve import Curve, Interval, merged
-from bayesline.instruments.window import SEARCH_BANDS
 from bayesline.survey.lightcurves import Detector
 
 _ONE_AT_A_TIME = threading.Lock()  # Matplotlib is not thread-safe

@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from bayesline.bursts.band_curve import Interval
 from bayesline.errors import InputError
 from bayesline.instruments import gbm
-from bayesline.instruments.curve import Interval
 from bayesline.instruments.fitsfile import FitsFile
 from bayesline.instruments.spectra import Identity
 

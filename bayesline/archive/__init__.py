@@ -1,0 +1,1 @@
+"""HEASARC's folders, and downloads from them."""

@@ -1,0 +1,1 @@
+"""From spectra to bursts: emission, windows, backgrounds, flags, and `ingest`."""

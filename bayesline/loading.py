@@ -11,16 +11,16 @@ from bayesline.tables import netcdf
 
 #: The module and class for each kind of result. A kind that was ever stored stays here.
 KINDS = {
-    "fit": ("inference.fitting", "Fit"),
-    "constant fit": ("inference.constant", "ConstantFit"),
-    "comparison": ("inference.comparison", "Comparison"),
-    "consistency": ("inference.agreement", "Consistency"),
-    "ranking": ("inference.ranking", "Ranking"),
-    "scan": ("inference.scans", "Scan"),
-    "sensitivity": ("inference.assumptions", "Sensitivity"),
-    "forecast": ("inference.forecasting", "Forecast"),
-    "significance": ("calibration.p_values", "Significance"),
-    "injections": ("calibration.trials", "Injections"),
+    "fit": ("answers.fit", "Fit"),
+    "constant fit": ("answers.fit_constant", "ConstantFit"),
+    "comparison": ("answers.compare", "Comparison"),
+    "consistency": ("answers.consistency", "Consistency"),
+    "ranking": ("answers.rank", "Ranking"),
+    "scan": ("answers.scan", "Scan"),
+    "sensitivity": ("answers.sensitivity", "Sensitivity"),
+    "forecast": ("answers.forecast", "Forecast"),
+    "significance": ("answers.significance_result", "Significance"),
+    "injections": ("calibration.inject_result", "Injections"),
     "calibration": ("calibration.calibrated", "Calibration"),
 }
 

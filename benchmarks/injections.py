@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from bayesline.arrays import Floats
 from bayesline.calibration.detectors import load_detectors
 from bayesline.calibration.experiment import Experiment
-from bayesline.calibration.shapes import Continuum, Line
+from bayesline.spectral.shapes import Continuum, Line
 
 RESPONSE = "gbm/bn080916009/glg_cspec_n3_bn080916009_v07.rsp"
 CONTINUUM, LINE = "band:-1,-2.3,250", "harmonic:19.4,2,0.7,0.7"  # illustrative depths

@@ -9,20 +9,20 @@ import numpy as np
 from timing import Row, seconds
 
 import bayesline as bl
-from bayesline.inference import stacks
+from bayesline.inference import nuts
 from bayesline.likelihood.literal import every_spectrum
 
 
 def _per_second(model: Any, draws: int) -> float:
     """Return effective samples of f for each second of tuning and drawing, without compilation."""
-    groups = stacks.run_nuts(model, seed=1, draws=draws, tune=draws // 2, chains=1)
+    groups = nuts.run_nuts(model, seed=1, draws=draws, tune=draws // 2, chains=1)
     took = groups["posterior"].attrs["sampling_time"]
-    return stacks.effective_size(groups["posterior"]["f"].values) / took
+    return nuts.effective_size(groups["posterior"]["f"].values) / took
 
 
 def against_every_spectrum(quick: bool) -> list[Row]:
     """Sample two models that differ only in how they compute the likelihood, with one seed."""
-    pm = stacks.import_pymc()
+    pm = nuts.import_pymc()
     import pytensor.tensor as pt
 
     bursts, bins, draws = (5, 30, 40) if quick else (297, 100, 400)

@@ -1,1 +1,1 @@
-"""Line candidates and detectability: significance, injected lines, and the sigmoid's fit."""
+"""Measured detectability: injected lines, and the sigmoid's fit."""

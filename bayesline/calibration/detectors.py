@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from bayesline.arrays import Floats
-from bayesline.calibration.responses import Response, read_response
 from bayesline.errors import InputError, require_number, warn
 from bayesline.files import PathLike
 from bayesline.instruments.names import detector_key
 from bayesline.instruments.reading import read_spectra
+from bayesline.instruments.responses import Response, read_response
 from bayesline.instruments.spectra import Spectra
 
 Interval = tuple[float, float]

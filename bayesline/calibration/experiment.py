@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from bayesline.arrays import Flags, Floats
-from bayesline.calibration import folding
-from bayesline.calibration.fitting import Search, fit_spectra
-from bayesline.calibration.responses import Response
-from bayesline.calibration.shapes import PIVOT, Continuum, Line, Nodes, photon_flux
 from bayesline.errors import InputError
+from bayesline.instruments.responses import Response
+from bayesline.spectral import folding
+from bayesline.spectral.line_fit import Search, fit_spectra
+from bayesline.spectral.shapes import PIVOT, Continuum, Line, Nodes, photon_flux
 
 MAX_STEPS = 400
 # Beyond this, rounding in the deviance would reach the fits' tolerance.

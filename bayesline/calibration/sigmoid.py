@@ -20,7 +20,7 @@ from bayesline.errors import InputError, require_number, warn
 from bayesline.hypothesis.detectability import Sigmoid
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.uncertainty import Spread, Uncertainty
-from bayesline.inference import stacks
+from bayesline.inference import nuts
 from bayesline.storage.results import labelled
 
 #: The priors' standard deviations: in ln for the first two.
@@ -62,7 +62,7 @@ def calibrate(
     draws
         For each of four chains.
     """
-    level, seed = require_number("level", level, above=0, below=1), stacks.choose_seed(seed)
+    level, seed = require_number("level", level, above=0, below=1), nuts.choose_seed(seed)
     data = read_outcomes(injections)
     cautions = table_cautions(data)
     if angle_slope is None and np.ptp(np.cos(np.radians(data.angle))) < _ONE_ANGLE:
@@ -80,19 +80,19 @@ def calibrate(
             f"The model extrapolates from {data.widest_angle:.0f} to {reach:g} degrees."
         )
 
-    groups = stacks.run_nuts(
+    groups = nuts.run_nuts(
         _pymc_model(data, angle_slope, reach), seed=seed, draws=draws, tune=500, target_accept=0.9
     )
     free = [key for key in PARAMETERS if key in groups["posterior"]]
     samples = {key: groups["posterior"][key].values.ravel() for key in free}
     model = _summarised(frame, samples)
     samples.setdefault("angle_slope", np.array([angle_slope], dtype=float))
-    report = stacks.diagnostics(groups, free)
+    report = nuts.diagnostics(groups, free)
     medians = [float(np.median(samples[key])) for key in PARAMETERS]
     fitted = special.expit(log_odds(data.snr, data.angle, *medians))
     p_value, misfit = goodness_of_fit(fitted, data.angle, data.trials, data.detections, len(free))
     cautions += fit_cautions(data, model, medians[1], fitted, p_value, misfit)
-    cautions += stacks.doubts(report)
+    cautions += nuts.doubts(report)
     for caution in cautions:
         warn(caution)
     # The model file is handed on without this output, so it carries the cautions itself.
@@ -117,9 +117,9 @@ def calibrate(
 
 
 def _pymc_model(data: Outcomes, fixed_slope: float | None, reach: float) -> Any:
-    pm = stacks.import_pymc()
+    pm = nuts.import_pymc()
     typical = np.average(np.log(data.snr), weights=data.trials)
-    with stacks.quietly(), pm.Model() as model:
+    with nuts.quietly(), pm.Model() as model:
         snr50 = pm.LogNormal("snr50", typical, _PRIOR_SCALES["snr50"], initval=math.exp(typical))
         width = pm.LogNormal("width", math.log(_PRIOR_WIDTH), _PRIOR_SCALES["width"])
         slope: Any = fixed_slope

@@ -9,8 +9,8 @@ from scipy import special
 
 from bayesline.calibration.experiment import Experiment
 from bayesline.calibration.null import load_null
-from bayesline.calibration.shapes import Line
 from bayesline.errors import InputError, warn
+from bayesline.spectral.shapes import Line
 
 
 def detection_cut(threshold: float, null: Any, experiment: Experiment) -> tuple[float, list[str]]:

@@ -43,7 +43,7 @@ def significance(
     as_json: options.Json = False,
 ) -> None:
     """How significant is a line candidate? The likelihood-ratio test beside the F-test."""
-    from bayesline.calibration.candidates import significance as test
+    from bayesline.answers.significance import significance as test
 
     _check_table(out, candidates, null)
     result = test(
@@ -117,7 +117,7 @@ def inject(
     as_json: options.Json = False,
 ) -> None:
     """How often is a line found? Fit simulated spectra, folded through real responses."""
-    from bayesline.calibration.injection import inject as simulate
+    from bayesline.calibration.inject import inject as simulate
 
     _check_table(out, *responses, *(background or []), null)
     result = simulate(

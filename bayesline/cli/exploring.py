@@ -76,7 +76,7 @@ def scan(
     cluster: use.Cluster = None,
 ) -> None:
     """Give M and the limit over a grid of model parameters."""
-    from bayesline.inference.scans import Scan
+    from bayesline.answers.scan import Scan
 
     check_destination(out, survey, model)
     check_table(table, survey, model, out)

@@ -1,1 +1,1 @@
-"""From a likelihood to answers: posteriors, comparison, consistency, ranking and scans."""
+"""From a likelihood to posteriors: quadrature, marginalisation and PyMC."""

@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.interpolate import CubicSpline
 
-from bayesline.inference.surface import LOG_RATES, Surface
+from bayesline.inference.likelihood_spline import LOG_RATES, Surface
 from bayesline.likelihood.curves import MissCurves
 from bayesline.likelihood.reduced import Likelihood, ReducedSurvey
 

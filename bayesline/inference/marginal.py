@@ -21,8 +21,8 @@ from bayesline.likelihood.series import REACH
 from bayesline.storage.results import Result, labelled
 
 if TYPE_CHECKING:
-    from bayesline.inference.ensemble import Ensemble
-    from bayesline.inference.surface import Surface
+    from bayesline.inference.likelihood_spline import Surface
+    from bayesline.inference.model_grid import Ensemble
 
 _PROBES = 6
 
@@ -57,7 +57,7 @@ def marginalise(surveys: Sequence[Prepared], prior: Prior) -> Marginal:
     central = exact_posterior(surveys, prior)
     if not any(survey.uncertain for survey in surveys):
         return Marginal(central, central)
-    from bayesline.inference.ensemble import Ensemble  # SciPy's splines are slow to import
+    from bayesline.inference.model_grid import Ensemble  # SciPy's splines are slow to import
 
     ensemble = Ensemble(surveys, prior)
     surface = ensemble.surface(lambda z: ensemble.log_likelihoods(z).sum(axis=0))

@@ -48,8 +48,8 @@ def pointwise_groups(
 
 def _interpolated(posterior: Marginal, rate: Floats, z: Floats) -> Floats:
     """Return each burst's share of the spline, as [burst, draw]."""
-    from bayesline.inference.ensemble import RATES
-    from bayesline.inference.surface import rate_weights
+    from bayesline.inference.likelihood_spline import rate_weights
+    from bayesline.inference.model_grid import RATES
 
     ensemble, surface = posterior.ensemble, posterior.surface
     assert ensemble is not None and surface is not None

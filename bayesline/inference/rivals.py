@@ -38,7 +38,7 @@ def rival_evidences(
         densities = [exact_posterior([survey], prior) for survey in surveys]
         own, dark = [density.log_total for density in densities], at_zero
     else:  # the parameters are shared, so each rival's product is taken before their integral
-        from bayesline.inference.surface import Surface
+        from bayesline.inference.likelihood_spline import Surface
 
         densities, own, dark = [], [], []
         tables = np.split(ensemble.tabulate(lambda z: ensemble.log_likelihoods(z).ravel()), 2)

@@ -15,7 +15,7 @@ from bayesline.arrays import Floats
 from bayesline.display import percent
 from bayesline.errors import InputError, require_count
 from bayesline.hypothesis.priors import Beta, LogUniform, Prior, load_prior
-from bayesline.inference import stacks
+from bayesline.inference import nuts
 from bayesline.inference.marginal import Marginal, marginalise
 from bayesline.inference.pointwise import pointwise_groups
 from bayesline.inference.preparation import Prepared
@@ -59,7 +59,7 @@ class Sampling:
         """Return the settings, or raise `InputError` before any work is done."""
         counts = require_count("draws", draws, at_least=20), require_count("tune", tune)
         chains = require_count("chains", chains, at_least=1)
-        return cls(stacks.choose_seed(seed), *counts, chains, pointwise)
+        return cls(nuts.choose_seed(seed), *counts, chains, pointwise)
 
 
 def likelihood_term(
@@ -76,7 +76,7 @@ def likelihood_term(
     name
         The name of the ``pm.Potential``.
     """
-    pm = stacks.import_pymc()
+    pm = nuts.import_pymc()
     import pytensor.tensor as pt
 
     if pm.Model.get_context(error_if_none=False) is None:
@@ -115,7 +115,7 @@ def _log_likelihood(
 
 def build_model(survey: Prepared, posterior: Marginal, prior: Prior) -> Any:
     """Return the ``pm.Model`` of f. Quadrature sets only its free variable's origin and unit."""
-    pm = stacks.import_pymc()
+    pm = nuts.import_pymc()
     import pytensor.tensor as pt
 
     low, middle, high = _to_free(posterior.density.quantile([0.025, 0.5, 0.975]), prior)
@@ -148,7 +148,7 @@ def sample_posterior(
     """Return the ``sampled_...`` variables and ArviZ's groups."""
     if settings.pointwise and not isinstance(survey.likelihood, ReducedSurvey):
         raise InputError(f"{survey.origin.name} is a summary, so it has no likelihood by burst")
-    groups = stacks.run_nuts(
+    groups = nuts.run_nuts(
         build_model(survey, posterior, prior),
         seed=settings.seed,
         draws=settings.draws,
@@ -159,8 +159,8 @@ def sample_posterior(
     parameters = posterior.ensemble.model.uncertainty.names if posterior.ensemble else []
     quantiles = np.quantile(f, [0.5, level, (1 - level) / 2, (1 + level) / 2])
     figures = dict(zip(_MEANINGS, [f.mean(), *quantiles], strict=False))
-    figures |= stacks.diagnostics(groups, ["free", *parameters]) | _deviations(f, posterior, level)
-    for sentence in stacks.doubts(figures):
+    figures |= nuts.diagnostics(groups, ["free", *parameters]) | _deviations(f, posterior, level)
+    for sentence in nuts.doubts(figures):
         survey.caution(sentence)
     if not figures["agrees"]:
         survey.caution("The draws disagree with quadrature beyond their Monte Carlo error.")
@@ -180,11 +180,9 @@ def sample_posterior(
 
 def _deviations(f: Floats, posterior: Marginal, level: float) -> dict[str, Any]:
     below = 1.0 * (f <= expit(posterior.density.quantile(level)))
-    size = stacks.effective_size(below, "mean") if below.std() else f.size
+    size = nuts.effective_size(below, "mean") if below.std() else f.size
     with np.errstate(divide="ignore", invalid="ignore"):
-        mean = (
-            (f.mean() - posterior.density.mean) / f.std() * stacks.effective_size(f, "mean") ** 0.5
-        )
+        mean = (f.mean() - posterior.density.mean) / f.std() * nuts.effective_size(f, "mean") ** 0.5
     limit = (below.mean() - level) / math.sqrt(level * (1 - level) / size)
     agrees = abs(mean) < _AGREEMENT and abs(limit) < _AGREEMENT
     return {"mean_deviation": mean, "limit_deviation": limit, "agrees": int(agrees)}

@@ -6,8 +6,8 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from bayesline.answers.fit import fit
 from bayesline.files import PathLike, at_home, require_writable, write_text
-from bayesline.inference.fitting import fit
 from bayesline.report.content import render
 from bayesline.report.findings import Findings, investigate
 from bayesline.report.page import shell_command

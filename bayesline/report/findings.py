@@ -11,20 +11,20 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from bayesline.answers.compare import compare
+from bayesline.answers.consistency import belongs_second, check_one_model, judge
+from bayesline.answers.rank import rank
+from bayesline.answers.scan import scan_thresholds
+from bayesline.answers.sensitivity import sensitivity
+from bayesline.answers.survey_facts import survey_label
 from bayesline.display import counted, number, percent
 from bayesline.errors import BayeslineWarning, warn
 from bayesline.hypothesis.detectability import Step, Threshold
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.priors import Prior, load_prior
-from bayesline.inference.agreement import belongs_second, check_one_model, judge
-from bayesline.inference.assumptions import sensitivity
-from bayesline.inference.comparison import compare
-from bayesline.inference.headline import survey_label
 from bayesline.inference.marginal import widening
 from bayesline.inference.posterior import require_level
 from bayesline.inference.preparation import Prepared
-from bayesline.inference.ranking import rank
-from bayesline.inference.scans import scan_thresholds
 from bayesline.likelihood.reduced import ReducedSurvey
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.storage.results import Result

@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayesline.answers.compare import Comparison, compare
+from bayesline.answers.consistency import Consistency
+from bayesline.answers.fit import Fit
 from bayesline.arrays import Floats
 from bayesline.display import counted, number, percent
 from bayesline.errors import InputError
 from bayesline.hypothesis.priors import Prior
-from bayesline.inference.agreement import Consistency
-from bayesline.inference.comparison import Comparison, compare
-from bayesline.inference.fitting import Fit
 from bayesline.report import style
 from bayesline.storage.models import ModelLike
 from bayesline.storage.results import Result

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 
+from bayesline.answers.survey_facts import survey_label, survey_line
 from bayesline.display import Grid, percent
 from bayesline.hypothesis.detectability import Threshold
-from bayesline.inference.headline import survey_label, survey_line
 from bayesline.inference.marginal import widening
 from bayesline.report import burst_plots, posterior_plots, survey_plots
 from bayesline.report.content import Part, Section, Table, pictures

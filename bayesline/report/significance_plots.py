@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from bayesline.calibration.candidates import Significance, significance
+from bayesline.answers.significance import Significance, significance
 from bayesline.display import counted
 from bayesline.errors import InputError, require_count, require_number
 from bayesline.report import style

@@ -14,11 +14,11 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
+from bayesline.answers.scan import Scan, scan_thresholds
 from bayesline.arrays import Floats
 from bayesline.display import counted
 from bayesline.errors import InputError, require_number
 from bayesline.hypothesis.detectability import Threshold
-from bayesline.inference.scans import Scan, scan_thresholds
 from bayesline.report import style
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.storage.results import Result

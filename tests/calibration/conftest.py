@@ -6,8 +6,8 @@ from astropy.io import fits
 from scipy import special
 
 from bayesline.calibration.experiment import Experiment
-from bayesline.calibration.responses import Response
-from bayesline.calibration.shapes import Continuum, Line
+from bayesline.instruments.responses import Response
+from bayesline.spectral.shapes import Continuum, Line
 
 
 def _bins(low, high, count):

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import bayesline as bl
-from bayesline.inference import stacks
+from bayesline.inference import nuts
 
 FRAME = by_hand.random_survey(31, bursts=10, bins=9, detected=2)
 FRAME.loc[FRAME.burst == "b009", "angle"] = 120.0
@@ -37,7 +37,7 @@ def test_draws_agree_with_quadrature_and_arviz_opens_them(tmp_path):
     again = bl.load_result(tmp_path / "fit.nc")
     again.save(tmp_path / "fit.nc")
     assert again.to_dict() == result.to_dict() and again.seed == 1
-    with stacks.quietly():
+    with nuts.quietly():
         import arviz
 
         opened = arviz.from_netcdf(tmp_path / "fit.nc")
@@ -91,7 +91,7 @@ def test_uncertain_parameters_are_drawn_with_f():
 
 
 def test_the_term_in_a_users_model_has_the_right_value_and_gradient():
-    pm = stacks.import_pymc()
+    pm = nuts.import_pymc()
     with pm.Model() as model:
         f = pm.Flat("f")
         each = pm.Flat("each", shape=10)
@@ -115,7 +115,7 @@ def test_the_term_in_a_users_model_has_the_right_value_and_gradient():
 def test_the_term_needs_a_model_and_the_right_length():
     with pytest.raises(bl.InputError, match="must be called inside"):
         bl.likelihood_term(FRAME, 0.5)
-    with stacks.import_pymc().Model(), pytest.raises(bl.InputError, match="3 values for 10 bursts"):
+    with nuts.import_pymc().Model(), pytest.raises(bl.InputError, match="3 values for 10 bursts"):
         bl.likelihood_term(FRAME, np.full(3, 0.5))
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import xarray as xr
 from scipy.special import logit
 
+from bayesline.answers.fit import exact_variables
+from bayesline.answers.survey_facts import NO_SEED, PosteriorResult, survey_line
 from bayesline.display import Grid, Sheet, number, percent
 from bayesline.hypothesis.priors import Prior, load_prior
-from bayesline.inference.fitting import exact_variables
-from bayesline.inference.headline import NO_SEED, PosteriorResult, survey_line
 from bayesline.inference.marginal import marginalise, uncertainty_figures, widening
 from bayesline.inference.posterior import (
     curves,

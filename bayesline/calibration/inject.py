@@ -17,13 +17,13 @@ from bayesline.calibration.detectors import (
     require_interval,
 )
 from bayesline.calibration.experiment import Experiment
-from bayesline.calibration.shapes import Continuum, Line
+from bayesline.calibration.inject_result import Injections
 from bayesline.calibration.thresholds import detection_cut
-from bayesline.calibration.trials import Injections
 from bayesline.errors import InputError, require_count, require_number, warn
 from bayesline.files import PathLike
-from bayesline.inference.stacks import choose_seed
+from bayesline.inference.nuts import choose_seed
 from bayesline.parallel import map_tasks
+from bayesline.spectral.shapes import Continuum, Line
 from bayesline.storage.results import labelled
 
 _BLOCK = 100  # spectra that share one random stream, whichever thread draws them

@@ -11,14 +11,14 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit
 
+from bayesline.answers import survey_facts
+from bayesline.answers.consistency import belongs_second, check_one_model, judge
 from bayesline.display import Grid, Sheet, number, percent
 from bayesline.errors import InputError
 from bayesline.hypothesis.detectability import Threshold
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.persistence import Exponential, PowerLaw, Uniform
 from bayesline.hypothesis.priors import Prior, load_prior
-from bayesline.inference import headline
-from bayesline.inference.agreement import belongs_second, check_one_model, judge
 from bayesline.inference.posterior import exact_posterior, require_level
 from bayesline.inference.preparation import Prepared
 from bayesline.progress import progress
@@ -66,7 +66,7 @@ class Sensitivity(Result):
         ]
         grid = Grid(headings[: frame.shape[1]], rows, labels=2)
         return Sheet(
-            f"Sensitivity of {headline.survey_label(self.dataset)}", lead, [grid], self.notes
+            f"Sensitivity of {survey_facts.survey_label(self.dataset)}", lead, [grid], self.notes
         )
 
 
@@ -172,7 +172,7 @@ def sensitivity(
     for (name, meaning), column in zip(_MEANINGS.items(), np.transpose(rows), strict=False):
         variables[name] = labelled(column, meaning.format(percent(level)), dims="case")
     attrs = Sensitivity._attrs(
-        notes, **inputs, prior=str(prior), level=level, seed=headline.NO_SEED
+        notes, **inputs, prior=str(prior), level=level, seed=survey_facts.NO_SEED
     )
     return Sensitivity(xr.Dataset(variables, attrs=attrs))
 

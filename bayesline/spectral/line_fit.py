@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesline.arrays import Flags, Floats
-from bayesline.calibration.folding import (
+from bayesline.jit import kernel
+from bayesline.spectral.folding import (
     BREADTH,
     CENTRE,
     PARAMETERS,
@@ -22,7 +23,6 @@ from bayesline.calibration.folding import (
     derivatives,
     deviance,
 )
-from bayesline.jit import kernel
 
 _TOLERANCE = 1e-5  # in the deviance
 _RIDGE = 1e-3  # keeps the information invertible along directions that the data do not fix

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesline.answers.survey_facts import NO_SEED, PosteriorResult, survey_line, survey_variables
 from bayesline.arrays import Floats
 from bayesline.display import Grid, Sheet, number, percent
 from bayesline.errors import InputError, require_number
-from bayesline.inference.headline import NO_SEED, PosteriorResult, survey_line, survey_variables
 from bayesline.inference.posterior import (
     require_level,
     summarise,

@@ -7,8 +7,8 @@ from scipy import integrate
 
 import bayesline as bl
 from bayesline.calibration.detectors import load_detectors
-from bayesline.calibration.responses import read_response
-from bayesline.calibration.shapes import Continuum, Line, photon_flux
+from bayesline.instruments.responses import read_response
+from bayesline.spectral.shapes import Continuum, Line, photon_flux
 
 N3 = "gbm/bn080916009/glg_cspec_n3_bn080916009_"
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_expit
 
+from bayesline.answers.survey_facts import NO_SEED, survey_figures, survey_line, survey_variables
 from bayesline.arrays import Floats
 from bayesline.display import Grid, Sheet, counted, number
 from bayesline.errors import InputError
 from bayesline.hypothesis.priors import Prior, load_prior
-from bayesline.inference.headline import NO_SEED, survey_figures, survey_line, survey_variables
 from bayesline.inference.posterior import exact_posterior, rate_at
 from bayesline.inference.preparation import Prepared
 from bayesline.inference.quadrature import Density

@@ -6,8 +6,8 @@ from scipy import optimize, special, stats
 
 from bayesline.calibration.detectors import load_detectors
 from bayesline.calibration.experiment import Experiment
-from bayesline.calibration.folding import derivatives, deviance
-from bayesline.calibration.shapes import Continuum, Line, photon_flux
+from bayesline.spectral.folding import derivatives, deviance
+from bayesline.spectral.shapes import Continuum, Line, photon_flux
 
 LINES = ["absorption:30,3,1", "harmonic:20,2,0.5,0.8", "emission:200,15,40"]
 

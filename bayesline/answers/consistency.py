@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesline.answers import survey_facts
 from bayesline.display import Grid, Sheet, counted, number
 from bayesline.errors import require_number
 from bayesline.hypothesis.priors import Prior, load_prior
-from bayesline.inference import headline
+from bayesline.inference.detection_split import exact_probability, linear_probability
 from bayesline.inference.marginal import (
     marginalise,
     uncertainty_figures,
@@ -29,7 +30,6 @@ from bayesline.inference.posterior import (
 )
 from bayesline.inference.preparation import Prepared
 from bayesline.inference.rivals import RIVALS, rival_evidences
-from bayesline.inference.splits import exact_probability, linear_probability
 from bayesline.likelihood.reduced import Likelihood, ReducedSurvey, same_model
 from bayesline.storage.models import ModelLike
 from bayesline.storage.results import Result, labelled
@@ -51,19 +51,23 @@ class Consistency(Result):
         }
         figures |= {name: self.attrs[name] for name in ("prior", "prior_odds", "level")}
         for name in ("first", "second"):
-            figures[name] = headline.survey_figures(self.dataset, f"{name}_") | self._block(name)
+            figures[name] = survey_facts.survey_figures(self.dataset, f"{name}_") | self._block(
+                name
+            )
         figures |= {"joint": self._block("joint"), "interval_kind": "equal-tailed"}
         return figures | uncertainty_figures(self)
 
     def _sheet(self) -> Sheet:
-        first, second = (headline.survey_label(self.dataset, f"{n}_") for n in ("first", "second"))
+        first, second = (
+            survey_facts.survey_label(self.dataset, f"{n}_") for n in ("first", "second")
+        )
         seen = self["second_detections"].item()
         total = counted(seen + self["first_detections"].item(), "detection")
         share = f"no more than {seen}" if seen else "none"
         exact = self["probability_exact"].item()
         lead = [
-            f"First: {headline.survey_line(self.dataset, 'first_')}",
-            f"Second: {headline.survey_line(self.dataset, 'second_')}",
+            f"First: {survey_facts.survey_line(self.dataset, 'first_')}",
+            f"Second: {survey_facts.survey_line(self.dataset, 'second_')}",
             f"Given one shared f and {total} in all, the probability that the second survey has "
             f"{share} is {'undefined' if math.isnan(exact) else number(exact)} "
             f"(linear: {number(self['probability_linear'].item())}).",
@@ -180,14 +184,19 @@ def judge(
     inputs: dict[str, Any] = {}
     notes = []
     for name, survey in zip(densities, surveys, strict=False):
-        variables |= headline.survey_variables(survey, f"{name}_")
+        variables |= survey_facts.survey_variables(survey, f"{name}_")
         inputs |= survey.inputs(f"{name}_")
         notes += survey.notes() + survey.central_note("M and the linear probability use")
     for name, density in densities.items():
         variables |= summarise(density, name, level)
     variables |= curves(densities) | joint.variables(level)
     attrs = Consistency._attrs(
-        notes, **inputs, prior=str(prior), prior_odds=prior_odds, level=level, seed=headline.NO_SEED
+        notes,
+        **inputs,
+        prior=str(prior),
+        prior_odds=prior_odds,
+        level=level,
+        seed=survey_facts.NO_SEED,
     )
     return Consistency(xr.Dataset(variables, attrs=attrs))
 

@@ -14,9 +14,15 @@ from bayesline.errors import InputError
 from bayesline.hypothesis.detectability import Step
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.priors import Prior
+from bayesline.inference.likelihood_spline import (
+    LOG_RATES,
+    Surface,
+    cardinal,
+    floored,
+    rate_weights,
+)
 from bayesline.inference.posterior import logit_at
 from bayesline.inference.preparation import Prepared
-from bayesline.inference.surface import LOG_RATES, Surface, cardinal, floored, rate_weights
 from bayesline.likelihood.literal import detector_groups
 from bayesline.likelihood.reduced import Likelihood, ReducedSurvey
 from bayesline.likelihood.reduction import Reducer

@@ -51,7 +51,7 @@ def exact_probability(surveys: Sequence[Prepared], prior: Prior, joint: Marginal
         central = within_reach(lambda: over_prior(log_chance, prior), surveys).log_total
         if (ensemble := joint.ensemble) is None:
             return central
-        from bayesline.inference.ensemble import RATES
+        from bayesline.inference.model_grid import RATES
 
         surface = ensemble.surface(lambda z: _log_splits(ensemble.at(z), RATES)[which])
         return surface.posterior(prior).log_total

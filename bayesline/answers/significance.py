@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayesline.answers import log_p_values
+from bayesline.answers.significance_result import TESTS, Significance
 from bayesline.arrays import Flags, Floats
-from bayesline.calibration import tails
 from bayesline.calibration.null import binomial_interval, load_null
-from bayesline.calibration.p_values import TESTS, Significance
 from bayesline.errors import InputError
 from bayesline.storage.results import labelled
 from bayesline.tables.read_table import TableLike, read_table
@@ -75,8 +75,8 @@ def significance(
     remaining = values["channels"] - values["continuum_parameters"] - added
     f_statistic = (delta / added) / (values["chi2_line"] / remaining)
     logs = {
-        "mlrt": tails.log_chi2_tail(delta, added),
-        "f_test": tails.log_f_tail(f_statistic, added, remaining),
+        "mlrt": log_p_values.log_chi2_tail(delta, added),
+        "f_test": log_p_values.log_f_tail(f_statistic, added, remaining),
     }
     columns = {
         "delta_chi2": (delta, "Δχ²"),
@@ -112,12 +112,15 @@ def significance(
     for test, log_p in logs.items():
         versions = [(test, log_p, f"{TESTS[test]} p-value")]
         if searched:
-            corrected = tails.log_at_least_one(log_p, values["spectra"])
+            corrected = log_p_values.log_at_least_one(log_p, values["spectra"])
             versions.append((f"{test}_corrected", corrected, f"{versions[0][2]} of the search"))
         for key, log, meaning in versions:
             columns[key] = (np.exp(log), meaning)
             columns[f"{key}_log10"] = (log / math.log(10), f"log10 of the {meaning}")
-            columns[f"{key}_sigma"] = (tails.gaussian_sigma(log), f"two-sided σ of the {meaning}")
+            columns[f"{key}_sigma"] = (
+                log_p_values.gaussian_sigma(log),
+                f"two-sided σ of the {meaning}",
+            )
     for name, meaning in _INPUTS.items():
         columns[name] = (values[name].astype(float if "chi2" in name else np.int64), meaning)
 

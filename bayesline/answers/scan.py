@@ -13,13 +13,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayesline.answers.survey_facts import NO_SEED, survey_label
 from bayesline.arrays import Floats
 from bayesline.display import Grid, Sheet, number
 from bayesline.errors import InputError, warn
 from bayesline.hypothesis.detectability import Threshold
 from bayesline.hypothesis.model import Model, describe_model
 from bayesline.hypothesis.priors import Prior, load_prior
-from bayesline.inference.headline import NO_SEED, survey_label
 from bayesline.inference.posterior import exact_posterior, require_level, summarise
 from bayesline.inference.preparation import Prepared, origin_inputs, origin_notes
 from bayesline.likelihood.literal import detector_groups

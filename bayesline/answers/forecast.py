@@ -14,12 +14,12 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
+from bayesline.answers import survey_facts
+from bayesline.answers.consistency import check_one_model
 from bayesline.arrays import Floats
 from bayesline.display import Sheet, counted, number, percent
 from bayesline.errors import InputError, require_number
 from bayesline.hypothesis.priors import Prior, load_prior
-from bayesline.inference import headline
-from bayesline.inference.agreement import check_one_model
 from bayesline.inference.posterior import over_prior, require_level, within_reach
 from bayesline.inference.preparation import Prepared
 from bayesline.inference.quadrature import Density
@@ -42,7 +42,7 @@ class Forecast(Result):
             if math.isfinite(block["more_bursts"]):
                 block["more_bursts"] = int(block["more_bursts"])
         settings = {key: self.attrs[key] for key in ("prior", "level", "prior_odds")}
-        return headline.survey_figures(self.dataset) | settings | goals
+        return survey_facts.survey_figures(self.dataset) | settings | goals
 
     def _sheet(self) -> Sheet:
         lead, noun = [], "more burst" if "n_bursts" in self.dataset else "more perfect burst"
@@ -63,7 +63,7 @@ class Forecast(Result):
                     f"{now}. To get {goal} takes {counted(int(more), noun)} without a line "
                     f"(M grows by {number(block['more_M'], 4)})."
                 )
-        title = f"{headline.survey_line(self.dataset)}; prior {self.attrs['prior']}"
+        title = f"{survey_facts.survey_line(self.dataset)}; prior {self.attrs['prior']}"
         return Sheet(title, lead, notes=self.notes)
 
 
@@ -130,7 +130,7 @@ def forecast(
 
         return within_reach(lambda: over_prior(log_likelihood, prior), surveys)
 
-    variables, inputs = headline.survey_variables(growing), growing.inputs()
+    variables, inputs = survey_facts.survey_variables(growing), growing.inputs()
     known = growing.likelihood
     m = known.M / len(known) if isinstance(known, ReducedSurvey) else 1.0
 
@@ -165,5 +165,5 @@ def forecast(
         f"The forecast assumes further bursts with a mean m of {number(m, 3)}, and no line in any."
     )
     settings = {"prior": str(prior), "level": level, "prior_odds": prior_odds}
-    attrs = Forecast._attrs(notes, **inputs, **settings, seed=headline.NO_SEED)
+    attrs = Forecast._attrs(notes, **inputs, **settings, seed=survey_facts.NO_SEED)
     return Forecast(xr.Dataset(variables, attrs=attrs))

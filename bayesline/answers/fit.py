@@ -6,10 +6,10 @@ from typing import Any
 
 import xarray as xr
 
+from bayesline.answers.survey_facts import NO_SEED, PosteriorResult, survey_line, survey_variables
 from bayesline.display import Grid, Sheet, number, percent
 from bayesline.errors import InputError
 from bayesline.hypothesis.priors import Prior, load_prior
-from bayesline.inference.headline import NO_SEED, PosteriorResult, survey_line, survey_variables
 from bayesline.inference.marginal import Marginal, marginalise, uncertainty_figures, widening
 from bayesline.inference.posterior import curves, require_level, summarise, summary_rows
 from bayesline.inference.preparation import Prepared

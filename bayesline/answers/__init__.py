@@ -1,0 +1,1 @@
+"""One file for each question, named as its command."""

@@ -1,0 +1,1 @@
+"""Photon models, their folding through a response, and fits."""

@@ -11,6 +11,8 @@ from hypothesis import HealthCheck, settings
 
 from bayesline.cli.main import main
 
+pytest_plugins = ["toy_detector"]
+
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
     "seeded",

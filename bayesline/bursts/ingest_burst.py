@@ -12,10 +12,10 @@ from bayesline.bursts.band_curve import Curve, Interval, band_curve, estimate_e_
 from bayesline.bursts.overrides import GivenDetector, GivenWindow
 from bayesline.bursts.window import Emission, find_emission, origin, search_curves
 from bayesline.errors import InputError
-from bayesline.instruments import pointings
 from bayesline.instruments.fitsfile import FitsFile
 from bayesline.instruments.inventory import DetectorFiles, LeftOut, Source
 from bayesline.instruments.names import detector_key
+from bayesline.instruments.pointings import Pointing, angle_during, read_pointings
 from bayesline.instruments.reading import causes, format_of
 from bayesline.survey.checks import MAX_BINS
 from bayesline.survey.lightcurves import Detector
@@ -56,7 +56,7 @@ class _Observation:
     curve: Curve
     search: list[Curve]
     band_width: float
-    pointings: list[pointings.Pointing]
+    pointings: list[Pointing]
     e_low: float
     flags: set[str]
     trigger: float | None
@@ -144,7 +144,7 @@ def _observe(files: DetectorFiles, task: BurstTask, left_out: list[LeftOut]) -> 
 
 def _best_response(
     sources: tuple[Source, ...], given: GivenDetector, left_out: list[LeftOut]
-) -> tuple[Source | None, list[pointings.Pointing]]:
+) -> tuple[Source | None, list[Pointing]]:
     best, pointings = None, []
     for source in sources:
         if best is not None or given.angle is not None:
@@ -153,21 +153,21 @@ def _best_response(
             continue
         try:
             with causes(source.path):
-                best, pointings = source, pointings.read_pointings(FitsFile(source.path))
+                best, pointings = source, read_pointings(FitsFile(source.path))
         except InputError as error:
             left_out.append(LeftOut(source.name, str(error)))
     return best, pointings
 
 
 def _read(
-    source: Source, task: BurstTask, given: GivenDetector, pointings: list[pointings.Pointing]
+    source: Source, task: BurstTask, given: GivenDetector, pointings: list[Pointing]
 ) -> _Observation:
     file = FitsFile(source.path)
     spectra = format_of(file).read(file, task.bin_width)
     curve, band_width = band_curve(spectra, task.band)
     angle = spectra.angle if given.angle is None and not pointings else given.angle
     if angle is not None:
-        pointings = [pointings.Pointing(-np.inf, np.inf, angle)]
+        pointings = [Pointing(-np.inf, np.inf, angle)]
     if not pointings:
         raise InputError(
             "has no angle: neither it nor a response gives one. Add a response with DET_ANG, "
@@ -244,7 +244,7 @@ def _detector(
         inside.counts,
         np.round(background.fit.rate(inside.start, inside.stop), 6),
         round(seen.band_width, 5),
-        pointings.angle_during(seen.pointings, window),
+        angle_during(seen.pointings, window),
         seen.e_low,
         record,
     )

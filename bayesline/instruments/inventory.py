@@ -104,7 +104,7 @@ def _identify(batch: Sequence[tuple[str, str]]) -> list[Source | LeftOut]:
         try:
             with causes(path):
                 file = FitsFile(path)
-                reader = responses if pointings.is_response(file) else format_of(file)
+                reader = pointings if pointings.is_response(file) else format_of(file)
                 found.append(Source(name, path, reader.identify(file)))
         except InputError as error:
             found.append(LeftOut(name, str(error)))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesline as bl
-from bayesline.answers import scan
+from bayesline.answers import scan as scans
 
 FRAME = by_hand.random_survey(11, bursts=4, bins=10, detectors=2)
 FRAME["e_low"] = np.where(FRAME.detector == "d0", 12.0, 22.0)
@@ -16,7 +16,7 @@ FRAME["e_low"] = np.where(FRAME.detector == "d0", 12.0, 22.0)
 
 def test_thresholds_by_hand_from_one_pass(monkeypatch):
     passes = []
-    one_pass = scan.scan_piece
+    one_pass = scans.scan_piece
     monkeypatch.setattr(scans, "scan_piece", lambda *given: passes.append(1) or one_pass(*given))
     scan = bl.scan_thresholds(FRAME, snr50=[12, 2, 7], max_e_low=[5, 15, 25])
     assert len(passes) == 8  # one for each detector of each burst

@@ -6,8 +6,8 @@ import threading
 from types import SimpleNamespace
 
 import pytest
+from archive.loopback_archive import Archive
 from instruments import simulated_files as sim
-from instruments.loopback_archive import Archive
 
 import bayesline as bl
 from bayesline.archive import download

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesline.arrays import Flags, Floats
+from bayesline.arrays import Flags, Floats, Interval
 from bayesline.errors import InputError
 from bayesline.instruments.spectra import Spectra
-
-Interval = tuple[float, float]
 
 #: Bins wider than this (s) are background accumulations, and do not resolve a burst.
 RESOLVED = 20.0

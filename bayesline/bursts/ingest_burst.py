@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesline.bursts import flags
-from bayesline.bursts.background import Background, fit_around, fit_to, guarded
-from bayesline.bursts.band_curve import Curve, Interval, band_curve, estimate_e_low, merged
+from bayesline.bursts.background import Background
+from bayesline.bursts.band_curve import Curve, Interval, band_curve, estimate_e_low
 from bayesline.bursts.overrides import GivenDetector, GivenWindow
-from bayesline.bursts.window import Emission, find_emission, origin, search_curves
+from bayesline.bursts.quiet_time import burst_background
+from bayesline.bursts.window import find_emission, origin, search_curves
 from bayesline.errors import InputError
 from bayesline.instruments.fitsfile import FitsFile
 from bayesline.instruments.inventory import DetectorFiles, LeftOut, Source
@@ -22,7 +23,6 @@ from bayesline.survey.lightcurves import Detector
 
 _WEAK_WINDOW = 2.0  # s
 _SAME_TRIGGER = 0.01  # s
-_SPAN = (120.0, 200.0)  # s of quiet time on each side: twice the window, within these limits
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def ingest_burst(task: BurstTask) -> BurstOutcome:
         try:
             with causes(source.path):
                 _bins_in(observation.curve, window)
-                background = _background(observation.curve, window, emission, task.given)
+                background = burst_background(observation.curve, window, emission, task.given)
                 raised = shared | flags.background_flags(
                     observation.curve, background, window, emission.episodes
                 )
@@ -198,30 +198,6 @@ def _bins_in(curve: Curve, window: Interval) -> Curve:
             f"{1.1 * inside.width.sum() / MAX_BINS:.2g} s or more (for events, with --bin-width)"
         )
     return inside
-
-
-def _background(
-    curve: Curve, window: Interval, emission: Emission, given: GivenWindow
-) -> Background:
-    if given.before or given.after:
-        sides = (given.before, given.after)
-        before, after = (curve[curve.overlapping([side] if side else [])] for side in sides)
-        if not len(before) + len(after):
-            raise InputError("has no data in the quiet time that the table of windows gives")
-        if len(before) and len(after) and before.stop[-1] > after.start[0]:
-            raise InputError("its given quiet times before and after the burst share a bin")
-        return fit_to(before, curve[:0], after, window)
-    # The emission is kept out even where a given window is only a part of it.
-    excluded = guarded(curve, [window, *emission.episodes])
-    span = float(np.clip(2 * (window[1] - window[0]), *_SPAN))
-    # An episode beyond a full span of quiet time must not stretch the fit out to itself.
-    low, high = next(g for g in merged(excluded, within=span) if g[0] < window[1] <= g[1])
-    near = [each for each in excluded if low <= each[0] < high]
-    far = [each for each in excluded if each not in near]
-    try:
-        return fit_around(curve[~curve.overlapping(far)], near, span)
-    except InputError:
-        return fit_around(curve, [window], span)
 
 
 def _detector(

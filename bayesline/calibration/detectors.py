@@ -13,15 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesline.arrays import Floats
+from bayesline.arrays import Floats, Interval
 from bayesline.errors import InputError, require_number, warn
 from bayesline.files import PathLike
 from bayesline.instruments.names import detector_key
 from bayesline.instruments.reading import read_spectra
 from bayesline.instruments.responses import Response, read_response
 from bayesline.instruments.spectra import Spectra
-
-Interval = tuple[float, float]
 
 #: The energies in keV that are fitted unless the user says otherwise. These are assumptions.
 FIT_RANGES = {

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bayesline.bursts.band_curve import Interval
+from bayesline.arrays import Interval
 from bayesline.errors import InputError
 from bayesline.instruments import gbm
 from bayesline.instruments.fitsfile import FitsFile

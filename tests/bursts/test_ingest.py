@@ -12,7 +12,7 @@ from matplotlib.image import imread
 
 import bayesline as bl
 from bayesline import parallel
-from bayesline.instruments import burst as burst_module
+from bayesline.bursts import ingest_burst as burst_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesline.BayeslineWarning")
 

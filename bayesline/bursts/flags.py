@@ -12,6 +12,7 @@ from bayesline.bursts.background import Background, guarded, live_cells
 from bayesline.bursts.band_curve import Curve, Interval
 from bayesline.bursts.episodes import Scan
 from bayesline.bursts.window import Emission
+from bayesline.instruments.spectra import FILE_FLAGS
 
 #: Each flag and its meaning. The names are stored in surveys, so they never change.
 FLAGS = {
@@ -26,7 +27,7 @@ FLAGS = {
     "background_uncertain": "the background lacks a quiet side, or has a step or an error over 5%",
     "e_low_estimated": "E_low was estimated from the count spectrum; give it with --e-low",
     "band_below_e_low": "the band reaches below the lowest usable energy",
-}
+} | FILE_FLAGS
 
 _SIGMA = 4.5
 _TOLERATED = 0.005  # times _SIGMA: a misfit of about 2% raises no flag, however significant

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesline.cli import answers, calibration, exploring, instruments, reporting, stored
+from bayesline.cli import answers, calibration, exploring, fetch, instruments, reporting, stored
 from bayesline.cli.output import tell
 from bayesline.errors import BayeslineWarning, InputError
 from bayesline.version import __version__
@@ -29,7 +29,7 @@ _COMMANDS: dict[str, list[Any]] = {
     "Demo and report": reporting.COMMANDS,
     "How often do bursts have lines?": answers.COMMANDS,
     "What if?": exploring.COMMANDS,
-    "Surveys and stored files": instruments.COMMANDS + stored.COMMANDS,
+    "Surveys and stored files": fetch.COMMANDS + instruments.COMMANDS + stored.COMMANDS,
     "Line candidates and detectability": calibration.COMMANDS,
 }
 for _panel, _commands in _COMMANDS.items():

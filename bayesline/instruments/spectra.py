@@ -12,6 +12,9 @@ from bayesline.errors import InputError
 #: A stretch without a count is taken as switched off if this many were due in it.
 _DUE = 30
 
+#: What may be doubtful about a detector's files. The names are stored, so they never change.
+FILE_FLAGS: dict[str, str] = {}
+
 
 @dataclass(frozen=True)
 class Identity:

@@ -39,12 +39,15 @@ class Emission:
         Whether the resolved data end before the burst is seen to.
     band
         Which of `SEARCH_BANDS` showed it.
+    extent
+        Ordered, separate intervals that cover all the emission with its tails.
     """
 
     episodes: tuple[Interval, ...] = ()
     window: Interval | None = None
     outlasts: bool = False
     band: int = 0
+    extent: tuple[Interval, ...] = ()
 
 
 def search_curves(spectra: Spectra) -> list[Curve]:
@@ -143,7 +146,9 @@ def _search(curve: Curve) -> Emission:
     tailed = [(start, stop + min((stop - start) / 3, 80)) for start, stop in episodes]
     emitting = searched[searched.overlapping(tailed)]
     window = _ninety_percent(emitting, background)
-    return Emission(tuple(episodes), window, _outlasts(curve, episodes))
+    return Emission(
+        tuple(episodes), window, _outlasts(curve, episodes), extent=tuple(merged(tailed))
+    )
 
 
 def _beyond_emission(

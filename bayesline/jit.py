@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba.extending import intrinsic
+
+from bayesline.kernel_cache import FunctionCache
 
 
 def kernel(*, reorder: bool = False) -> Callable[[Any], Any]:
@@ -23,10 +26,10 @@ def kernel(*, reorder: bool = False) -> Callable[[Any], Any]:
     }
 
     def decorate(function: Any) -> Any:
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # nowhere to write: compile afresh in each process
-            return numba.njit(**options)(function)
+        compiled = numba.njit(**options)(function)
+        with contextlib.suppress(RuntimeError):  # nowhere to write: compile afresh in each process
+            compiled._cache = FunctionCache(function, options)
+        return compiled
 
     return decorate
 

@@ -6,13 +6,16 @@ import os
 import re
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import httpx
 
+from bayesline.archive.connection import proxy_refusal, setting_at_fault
 from bayesline.errors import InputError
 from bayesline.files import MAX_UNPACKED_BYTES
 from bayesline.instruments.fitsfile import FitsFile
@@ -22,13 +25,24 @@ from bayesline.instruments.reading import causes
 Outcome = TypeVar("Outcome")
 
 FIRST_PAUSE = 0.5  # s before the first retry; it doubles
-_LONGEST_PAUSE = 30.0  # s
+_LONGEST_PAUSE = 30.0  # s, unless the server asks for more
+_LONGEST_WAIT = 300.0  # s; a server that asks for more is left alone
+_MOST_REFUSALS = 3  # in a row
+_REFUSALS = (403, 429)
 _LONGEST_LISTING = 2**23  # bytes
 _PASSING = (408, 425, 429, 500, 502, 503, 504)
 
 
 class Failure(Exception):
     """A transfer that did not succeed. The message gives the cause."""
+
+    def __init__(self, cause: str, status: int = 0) -> None:
+        super().__init__(cause)
+        self.status = status
+
+
+class Halted(Failure):
+    """A failure after which no more requests are made."""
 
 
 class Unreachable(Failure):
@@ -38,21 +52,28 @@ class Unreachable(Failure):
 class _Passing(Failure):
     """A failure that another try may mend, after at least `pause` seconds."""
 
-    def __init__(self, cause: str, pause: float = 0.0) -> None:
-        super().__init__(cause)
+    def __init__(self, cause: str, status: int = 0, pause: float = 0.0) -> None:
+        super().__init__(cause, status)
         self.pause = pause
 
 
-@dataclass(frozen=True)
+@dataclass
 class Downloader:
-    """Transfers through `client`, each tried again up to `retries` times."""
+    """Transfers through `client`, each tried again up to `retries` times.
+
+    Once `halted` holds a reason, every transfer raises `Halted` without a request.
+    """
 
     client: httpx.Client
     retries: int
+    halted: str = ""
+    _pause: float = 0.0  # s owed before the next request
+    # Listings and files are counted apart, as a server may refuse only one of them.
+    _refusals: dict[str, int] = field(default_factory=lambda: {"page": 0, "file": 0})
 
     def page(self, url: str) -> str:
         """Return a folder's listing."""
-        return self._persist(partial(self._page, url))
+        return self._persist("page", partial(self._page, url))
 
     def file(self, url: str, target: Path, advance: Callable[[float], None]) -> None:
         """Download a FITS file, calling `advance` with each further fraction of it."""
@@ -71,7 +92,7 @@ class Downloader:
             for path in (part, stamp):
                 if path.is_symlink():
                     path.unlink()
-            self._persist(partial(self._transfer, url, part, stamp, reached))
+            self._persist("file", partial(self._transfer, url, part, stamp, reached))
             os.replace(part, target)
             stamp.unlink(missing_ok=True)
         except OSError as error:
@@ -79,22 +100,44 @@ class Downloader:
         finally:
             reached(1.0)
 
-    def _persist(self, attempt: Callable[[], Outcome]) -> Outcome:
+    def _persist(self, kind: str, attempt: Callable[[], Outcome]) -> Outcome:
         tries = 0
-        while True:
+        while not self.halted:
             tries += 1
-            pause = FIRST_PAUSE * 2 ** min(tries - 1, 10)
+            if self._pause:
+                time.sleep(self._pause)
+                self._pause = 0.0
             try:
-                return attempt()
-            except (_Passing, httpx.TransportError) as error:
-                if tries > self.retries:
-                    silent = isinstance(error, httpx.ConnectError | httpx.TimeoutException)
-                    cause = "timed out" if isinstance(error, httpx.TimeoutException) else error
-                    count = "1 try" if tries == 1 else f"{tries} tries"
-                    raise (Unreachable if silent else Failure)(f"{cause} ({count})") from None
-                time.sleep(min(max(pause, getattr(error, "pause", 0)), _LONGEST_PAUSE))
-            except (httpx.HTTPError, httpx.InvalidURL) as error:
-                raise Failure(str(error)) from None
+                outcome = attempt()
+            except (Failure, httpx.HTTPError, httpx.InvalidURL) as error:
+                self._after_failure(kind, error, tries)
+            else:
+                self._refusals[kind] = 0
+                return outcome
+        raise Halted(self.halted)
+
+    def _after_failure(self, kind: str, error: Exception, tries: int) -> None:
+        """Halt, set the pause before another try, or raise the transfer's failure."""
+        status, asked = getattr(error, "status", 0), getattr(error, "pause", 0.0)
+        self._refusals[kind] = self._refusals[kind] + 1 if status in _REFUSALS else 0
+        passing = isinstance(error, _Passing | httpx.TransportError)
+        if advice := proxy_refusal("HTTP 407") if status == 407 else setting_at_fault(error):
+            self.halted = advice
+        elif asked > _LONGEST_WAIT:
+            self.halted = f"the server asks for a wait of {asked:,.0f} s ({error}); try after that"
+        elif passing and tries <= self.retries:
+            self._pause = max(min(FIRST_PAUSE * 2 ** min(tries - 1, 10), _LONGEST_PAUSE), asked)
+        elif (refusals := self._refusals[kind]) >= _MOST_REFUSALS:
+            self.halted = f"the server refused {refusals} requests in a row ({error}); try later"
+        elif passing:
+            self._pause = asked
+            silent = httpx.ConnectError | httpx.TimeoutException | httpx.ProxyError
+            cause = "timed out" if isinstance(error, httpx.TimeoutException) else error
+            count = "1 try" if tries == 1 else f"{tries} tries"
+            failure = Unreachable if isinstance(error, silent) else Failure
+            raise failure(f"{cause} ({count})", status) from None
+        else:
+            raise Failure(str(error), status) from None
 
     def _page(self, url: str) -> str:
         with self.client.stream("GET", url) as response:
@@ -158,11 +201,28 @@ def damage(path: Path) -> str:
 def _require_success(response: httpx.Response) -> None:
     status = f"HTTP {response.status_code} {response.reason_phrase}".strip()
     if response.status_code in _PASSING:
-        asked = response.headers.get("Retry-After", "")
-        raise _Passing(status, float(asked) if asked.isdecimal() else 0.0)
+        raise _Passing(status, response.status_code, _asked_pause(response))
     if response.status_code not in (200, 206):
         missing = "is not in the archive: " * (response.status_code == 404)
-        raise Failure(f"{missing}{status} for {response.url}")
+        raise Failure(f"{missing}{status} for {response.url}", response.status_code)
+
+
+def _asked_pause(response: httpx.Response) -> float:
+    """Return the seconds of Retry-After, which is either a number or a date."""
+    asked = response.headers.get("Retry-After", "").strip()
+    if re.fullmatch(r"\d+(\.\d*)?", asked, re.ASCII):
+        return float(asked)
+    # By the server's clock, as ours may differ from it.
+    now, until = _date(response.headers.get("Date", "")) or datetime.now(UTC), _date(asked)
+    return max((until - now).total_seconds(), 0.0) if until else 0.0
+
+
+def _date(text: str) -> datetime | None:
+    try:
+        moment = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
 def _version(response: httpx.Response) -> str:

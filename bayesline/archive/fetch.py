@@ -12,13 +12,13 @@ from typing import Any
 import httpx
 
 from bayesline.archive import heasarc
-from bayesline.archive.download import Downloader, Failure, Unreachable, damage
+from bayesline.archive.connection import open_client, through_proxy
+from bayesline.archive.download import Downloader, Failure, Halted, Unreachable, damage
 from bayesline.display import Grid, Sheet, counted
 from bayesline.errors import InputError, require_count, require_number, suggestion, warn
 from bayesline.files import PathLike, at_home, require_writable
 from bayesline.instruments.reading import without_fits_warnings
 from bayesline.progress import progress
-from bayesline.version import __version__
 
 HEASARC = "https://heasarc.gsfc.nasa.gov/FTP/"
 _GIVE_UP_AFTER = 3  # triggers in a row for which the server could not be reached
@@ -78,9 +78,10 @@ def fetch(
     timeout: float = 30.0,
     retries: int = 4,
 ) -> Fetched:
-    """Download triggers' spectra, and GBM's responses for their angles, unless already cached.
+    """Download triggers' spectra and responses, unless already cached.
 
-    A trigger or file that fails is warned of and listed in ``failed``, and the rest go on.
+    A trigger or file that fails is warned of and listed in ``failed``, and the rest go on. They
+    are not tried if the server keeps refusing, or if the proxy or a certificate is at fault.
 
     Parameters
     ----------
@@ -92,7 +93,7 @@ def fetch(
         Among cspec and tte for GBM (by default cspec), and sherb, sher, herb and her for BATSE
         (by default sherb and sher).
     detectors
-        Such as ``n3`` or ``sd0``. By default all but GBM's BGOs.
+        Such as ``n3`` or ``sd0``. By default all.
     base_url
         By default ``BAYESLINE_ARCHIVE_URL``, or else HEASARC.
     timeout
@@ -116,34 +117,49 @@ def fetch(
     fetched = Fetched(at_home(cache or _default_cache()))
     require_writable(fetched.cache / "file")
 
-    headers = {"User-Agent": f"bayesline/{__version__}"}
-    client = httpx.Client(timeout=timeout, headers=headers, follow_redirects=True, max_redirects=5)
+    client = open_client(timeout)
     with client, progress("Fetching", len(wanted)) as advance, without_fits_warnings():
         downloader, silent = Downloader(client, retries), 0
         for trigger in wanted:
             fetched.files[trigger.name] = []
             try:
-                if silent >= _GIVE_UP_AFTER:
-                    raise Unreachable("not tried again")
-                url = base + trigger.remote
-                listed = heasarc.listed_names(downloader.page(url), url)
+                url, listed = _locate(downloader, base, trigger)
                 silent = 0
                 if not (chosen := trigger.choose(listed, types, units)):
                     raise Failure(f"{url} lists no file of the wanted types and detectors")
             except Failure as error:
-                silent += isinstance(error, Unreachable)
-                cause = f"cannot reach {base}: " * isinstance(error, Unreachable) + str(error)
                 # What an earlier run left is still of use, though it may not be all.
                 cached = [path.name for path in _folder(fetched, trigger).glob("*")]
                 paths = [
                     _folder(fetched, trigger) / n for n in trigger.choose(cached, types, units)
                 ]
                 fetched.files[trigger.name] = [path for path in paths if not damage(path)]
-                _fail(fetched, trigger, None, cause)
+                if isinstance(error, Unreachable):
+                    unreachable = f"cannot reach {base}{through_proxy(base)}"
+                    error = Failure(f"{unreachable}: {error}")
+                    if (silent := silent + 1) >= _GIVE_UP_AFTER:
+                        downloader.halted = f"{unreachable}: not tried again"
+                _fail(fetched, trigger, None, error)
                 advance(1)
                 continue
             _fetch_files(downloader, url, trigger, chosen, fetched, advance)
+    if any(each["reason"] == downloader.halted for each in fetched.failed):
+        warn(f"Fetching stopped: {downloader.halted}")
     return fetched
+
+
+def _locate(downloader: Downloader, base: str, trigger: heasarc.Trigger) -> tuple[str, set[str]]:
+    """Return the address of a trigger's folder, and the names in it."""
+
+    def names_in(folder: str) -> set[str]:
+        return heasarc.listed_names(downloader.page(base + folder), base + folder)
+
+    try:
+        return base + trigger.remote, names_in(trigger.remote)
+    except Failure as error:
+        if error.status != 404 or (other := trigger.elsewhere(names_in)) is None:
+            raise
+    return base + other, names_in(other)
 
 
 def _fetch_files(
@@ -164,16 +180,17 @@ def _fetch_files(
                 fetched.downloaded.add(target)
             fetched.files[trigger.name].append(target)
         except Failure as error:
-            _fail(fetched, trigger, name, str(error))
+            _fail(fetched, trigger, name, error)
 
 
 def _folder(fetched: Fetched, trigger: heasarc.Trigger) -> Path:
     return fetched.cache / trigger.mission / trigger.name
 
 
-def _fail(fetched: Fetched, trigger: heasarc.Trigger, name: str | None, reason: str) -> None:
-    fetched.failed.append({"trigger": trigger.name, "file": name, "reason": reason})
-    warn(f"{name or trigger.name} was not fetched: {reason}")
+def _fail(fetched: Fetched, trigger: heasarc.Trigger, name: str | None, error: Failure) -> None:
+    fetched.failed.append({"trigger": trigger.name, "file": name, "reason": str(error)})
+    if not isinstance(error, Halted):  # which is told once, at the end
+        warn(f"{name or trigger.name} was not fetched: {error}")
 
 
 def _words(given: str | Iterable[object]) -> list[str]:

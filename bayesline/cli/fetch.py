@@ -34,7 +34,7 @@ def fetch(
         ),
     ] = "",
     detectors: Annotated[
-        str, Option(metavar="NAME,...", help="Such as n3,n4 or sd0. By default all but the BGOs.")
+        str, Option(metavar="NAME,...", help="Such as n3,b0 or sd0. By default all.")
     ] = "",
     base_url: Annotated[
         str | None, Option(metavar="URL", help="By default $BAYESLINE_ARCHIVE_URL, or HEASARC.")
@@ -45,7 +45,7 @@ def fetch(
     retries: Annotated[int, Option(help="How many more times a failed request is tried.")] = 4,
     as_json: options.Json = False,
 ) -> None:
-    """Download BATSE or GBM triggers from HEASARC into a cache."""
+    """Download the spectra and responses of BATSE or GBM triggers from HEASARC into a cache."""
     from bayesline.archive.fetch import fetch as download
     from bayesline.bursts.overrides import read_names
 

@@ -5,12 +5,20 @@ import html
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+from instruments import simulated_files as sim
+
+GBM = f"fermi/data/gbm/bursts/2010/{sim.BURST}/current/"
+BATSE = "compton/data/batse/trigger/00001_00200/00105_burst/"
+NAME, RESPONSE = f"glg_cspec_n3_{sim.BURST}_v01.pha", f"glg_cspec_n3_{sim.BURST}_v00.rsp"
+DATA = GBM + NAME
+
 
 class Archive(ThreadingHTTPServer):
     """Serves `files` by path, and lists their folders.
 
-    `faults` holds for a path what its next requests meet: an HTTP status, "silent", "stalls",
-    "cut", "cut without a length", "ignores the range" or "error page".
+    `faults` holds for a path what its next requests meet: an HTTP status, a status with its
+    Retry-After, "silent", "stalls", "cut", "cut without a length",
+    "ignores the range" or "error page". As a proxy, it asks for a password.
     """
 
     def __init__(self):
@@ -31,19 +39,33 @@ class _Handler(BaseHTTPRequestHandler):
     def log_message(self, *arguments):
         pass
 
+    def date_time_string(self, timestamp=None):
+        return "Sat, 02 Jan 2010 06:00:00 GMT"  # far from the client's clock
+
+    def do_CONNECT(self):
+        self.server.requests.append((self.path, None))
+        self.send_error(407)
+
     def do_GET(self):
+        if self.path.startswith("http:"):
+            return self.do_CONNECT()
         archive, path = self.server, self.path.removeprefix("/FTP/")
         archive.requests.append((path, self.headers["Range"]))
         fault = (archive.faults.get(path) or [None]).pop(0)
         names = [each.removeprefix(path) for each in archive.files if each.startswith(path)]
         if fault == "silent":
             archive.closing.wait()
+        elif isinstance(fault, tuple):
+            self.send_response(fault[0])
+            self.send_header("Retry-After", fault[1])
+            self.end_headers()
         elif isinstance(fault, int) or not names:
             self.send_error(fault or 404)
         elif fault == "error page":
             self._send(b"<html>Down for maintenance</html>", None)
         elif path.endswith("/"):
-            links = ["?C=N;O=D", "../", *names, *archive.links]
+            entries = {"".join(name.partition("/")[:2]) for name in names}
+            links = ["?C=N;O=D", "../", *entries, *archive.links]
             self._send("".join(f'<a href="{html.escape(a)}">x</a>' for a in links).encode(), fault)
         else:
             self._send(archive.files[path], fault)

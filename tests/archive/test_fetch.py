@@ -2,11 +2,9 @@
 
 import json
 import socket
-import threading
-from types import SimpleNamespace
 
 import pytest
-from archive.loopback_archive import Archive
+from archive.loopback_archive import BATSE, DATA, GBM, NAME, RESPONSE
 from instruments import simulated_files as sim
 
 import bayesline as bl
@@ -14,36 +12,6 @@ from bayesline.archive import download
 from bayesline.archive.heasarc import Trigger
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesline.BayeslineWarning")
-
-GBM = f"fermi/data/gbm/bursts/2010/{sim.BURST}/current/"
-BATSE = "compton/data/batse/trigger/00001_00200/00105_burst/"
-NAME, RESPONSE = f"glg_cspec_n3_{sim.BURST}_v01.pha", f"glg_cspec_n3_{sim.BURST}_v00.rsp"
-DATA = GBM + NAME
-
-
-@pytest.fixture(scope="module")
-def files(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("archive")
-    gbm = [sim.cspec(folder), sim.cspec(folder, version=1), sim.response(folder)]
-    gbm.append(sim.tte(folder, *sim.events(sim.spectra() // 20)))
-    batse = [sim.bfits(folder), sim.bfits(folder, kind="HER")]
-    places = ((GBM, gbm), (BATSE, batse))
-    return {place + path.name: path.read_bytes() for place, paths in places for path in paths}
-
-
-@pytest.fixture(autouse=True)
-def archive(files, tmp_path, monkeypatch):
-    """The settings point at this server, so that no test can reach the real archive."""
-    with Archive() as server:
-        server.files, server.pauses = dict(files), []
-        monkeypatch.setenv("BAYESLINE_ARCHIVE_URL", server.url)
-        monkeypatch.setenv("BAYESLINE_CACHE", str(tmp_path / "cache"))
-        monkeypatch.setenv("no_proxy", "*")
-        monkeypatch.setattr(download, "time", SimpleNamespace(sleep=server.pauses.append))
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield server
-        server.closing.set()
-        server.shutdown()
 
 
 @pytest.fixture
@@ -196,3 +164,30 @@ def test_bad_input_makes_no_request(archive, cli, arguments, cause):
     run = cli("fetch", *arguments, "--base-url", archive.url)
     assert run.status == 2 and cause in " ".join(run.err.split())
     assert not archive.requests
+
+
+def test_a_search_gets_its_bgo_files_and_batse_responses(archive):
+    bgo = [name.replace("_n3_", "_b0_") for name in (RESPONSE, NAME)]
+    matrices = [f"{kind}_drm_{unit}_105.fits.gz" for kind in ("sherb", "her") for unit in (2, 5)]
+    for path in [GBM + name for name in bgo] + [BATSE + name for name in matrices]:
+        archive.files[path] = archive.files[GBM + RESPONSE]
+
+    def names(*triggers, **choice):
+        return [path.name for path in bl.fetch(triggers, base_url=archive.url, **choice)]
+
+    assert names(sim.BURST) == [*bgo, RESPONSE, NAME]
+    assert names(sim.BURST, detectors="BGO_00") == bgo
+    assert names(105) == ["sherb_bfits_2_105.fits.gz", "sherb_drm_2_105.fits.gz"]
+    assert names(105, kinds="her") == ["her_bfits_2_105.fits.gz", "her_drm_2_105.fits.gz"]
+
+
+def test_triggers_that_are_not_classed_as_bursts(archive):
+    archive.files = {
+        path.replace("/bursts/", "/triggers/").replace("_burst/", "_flare/"): content
+        for path, content in archive.files.items()
+    }
+    archive.links = ["../00106_tgf/", "00106_tgf/../../"]
+    fetched = bl.fetch([105, sim.BURST, 106, "bn100103250"], base_url=archive.url)
+    assert [path.name for path in fetched] == ["sherb_bfits_2_105.fits.gz", RESPONSE, NAME]
+    assert ["not in the archive" in each["reason"] for each in fetched.failed] == [True, True]
+    assert not any("tgf" in path for path, _ in archive.requests)

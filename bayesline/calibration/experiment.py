@@ -29,7 +29,7 @@ class Experiment:
     Attributes
     ----------
     background_rate
-        count/s in each channel of the response. The fits know it exactly.
+        count/s in each channel of the response.
     exposure
         s.
     band, fit_range, search_range
@@ -37,6 +37,9 @@ class Experiment:
         `search_range` of None holds the line's energy and width at their true values.
     either_sign
         Whether the fitted strength may be negative.
+    background_exposure
+        s: the fits' estimate of the background is as good as one counted for so long. With None
+        they know it exactly.
     """
 
     response: Response
@@ -48,6 +51,7 @@ class Experiment:
     fit_range: tuple[float, float]
     search_range: tuple[float, float] | None
     either_sign: bool = False
+    background_exposure: float | None = None
 
     def __post_init__(self) -> None:
         source = self.response.source
@@ -75,7 +79,10 @@ class Experiment:
             energy = "line in {:.4g} to {:.4g} keV".format(*self.search_range)
         family = "cutoff" if math.isinf(self.continuum.beta) else "band"
         channels = "{:.4g} to {:.4g} keV".format(*self.fit_range)
-        return f"{energy}; {'either' if self.either_sign else 'one'} sign; {family} in {channels}"
+        words = f"{energy}; {'either' if self.either_sign else 'one'} sign; {family} in {channels}"
+        if self.background_exposure is not None:
+            words += f"; background from {self.background_exposure / self.exposure:.4g} exposures"
+        return words
 
     @property
     def e_low(self) -> float:
@@ -96,6 +103,18 @@ class Experiment:
     def background(self) -> Floats:
         """The background counts expected in each channel."""
         return self.background_rate * self.exposure
+
+    @cached_property
+    def background_variance(self) -> Floats:
+        """The variance of the estimate of `background`."""
+        return self.background * self.exposure / (self.background_exposure or math.inf)
+
+    def draw_backgrounds(self, generator: np.random.Generator, size: int) -> Floats | None:
+        """Return estimates of the background [spectrum, channel], or None if it is exact."""
+        if self.background_exposure is None:
+            return None
+        shape = (size, len(self.background))
+        return generator.normal(self.background, np.sqrt(self.background_variance), shape)
 
     @property
     def band_width(self) -> float:
@@ -127,8 +146,13 @@ class Experiment:
             )
         return amplitude, counts
 
-    def fit(self, counts: Floats, amplitude: Floats) -> tuple[Floats, Flags, Floats]:
-        """Return `fit_spectra` of each row of `counts`, whose true amplitudes are given."""
+    def fit(
+        self, counts: Floats, amplitude: Floats, backgrounds: Floats | None = None
+    ) -> tuple[Floats, Flags, Floats]:
+        """Return `fit_spectra` of each row of `counts`, whose true amplitudes are given.
+
+        `backgrounds` holds each row's estimate of the background, by default the true one.
+        """
         model, search = self.problem
         starts = np.tile(self.truth, (len(counts), 2, 1))
         starts[:, :, folding.AMPLITUDE] = np.log(amplitude)[:, None]
@@ -137,7 +161,15 @@ class Experiment:
         starts[:, 1, : folding.STRENGTH] += [0.9, 0.4, -1.3, -0.3]
         starts = np.clip(starts, search.lower, search.upper)
         fitted = np.ascontiguousarray(counts[:, self.fitted], dtype=float)
-        return fit_spectra(model, search, fitted, starts, self.line_flux(amplitude))
+        units = self.line_flux(amplitude)
+        if backgrounds is None:
+            return fit_spectra(model, search, fitted, starts, units)
+        fits = []
+        for row, estimate in enumerate(backgrounds):
+            own, one = model._replace(background=estimate[self.fitted]), slice(row, row + 1)
+            fits.append(fit_spectra(own, search, fitted[one], starts[one], units[one]))
+        deviances, converged, parameters = map(np.concatenate, zip(*fits, strict=True))
+        return deviances, converged, parameters
 
     def line_flux(self, amplitude: Floats) -> Floats:
         """Return the photons/cm²/s that an emission line of these parameters would add."""
@@ -215,5 +247,6 @@ class Experiment:
             self.background[self.fitted],
             float(line.harmonic),
             line.emission,
+            self.background_variance[self.fitted] if self.background_exposure else np.empty(0),
         )
         return model, Search(lower, upper, centres, breadths, templates, MAX_STEPS)

@@ -34,7 +34,7 @@ _COLUMNS = {
     "snr": ("SNR of eq. 13, from the simulated counts", "keV^-1/2"),
     "angle": ("burst to detector normal", "deg"),
     "detected": ("whether Δχ² passed the threshold", "1"),
-    "delta_chi2": ("fall in the Poisson deviance when the line is added", "1"),
+    "delta_chi2": ("fall in the Poisson deviance, or in pgstat, when the line is added", "1"),
     "failed": ("whether a fit did not converge", "1"),
     "expected_snr": ("SNR of the noise-free spectrum", "keV^-1/2"),
     "injected": ("whether the spectrum holds the line", "1"),
@@ -74,6 +74,7 @@ def inject(
     null: Any = None,
     backgrounds: Any = None,
     background_interval: Interval | None = None,
+    background_exposure: float | None = None,
     angles: float | Sequence[float] | None = None,
     time: float = 0.0,
     seed: int | None = None,
@@ -114,6 +115,9 @@ def inject(
         data file beside each response.
     background_interval
         In s from the trigger. By default the 200 s up to the last row that ends 5 s before it.
+    background_exposure
+        In s. Makes the background uncertain: each spectrum gets an estimate with the Gaussian
+        error of counting for so long, which its fits profile (pgstat). By default it is exact.
     angles
         In degrees, one for each response, in place of what the files say.
     time
@@ -128,6 +132,10 @@ def inject(
         snr = require_interval("snr", snr, above=0)
     if background_interval is not None:
         background_interval = require_interval("background_interval", background_interval)
+    if background_exposure is not None:
+        background_exposure = require_number(
+            "background_exposure", background_exposure, at_least=1e-6, at_most=1e12
+        )
     time = require_number("time", time)
     detectors = load_detectors(responses, backgrounds, angles, time, background_interval)
     if trials * len(detectors) > _MOST_TRIALS:
@@ -137,7 +145,9 @@ def inject(
     fit_range = require_interval("fit_range", fit_range, above=0)
     search_range = _search_range(feature, fit_range, search_range, fixed_shape)
     settings = (spectrum, feature, exposure, band, fit_range, search_range, bool(either_sign))
-    experiments = [Experiment(response, rate, *settings) for response, rate in detectors]
+    experiments = [
+        Experiment(response, rate, *settings, background_exposure) for response, rate in detectors
+    ]
     freedom = experiments[0].line_parameters
     cut, cautions = detection_cut(threshold, null, experiments[0])
 
@@ -186,6 +196,7 @@ def inject(
         either_sign=bool(either_sign),
         background_interval=background_interval or [],
         time=time,
+        **({} if background_exposure is None else {"background_exposure": background_exposure}),
         threshold=threshold,
         delta_chi2_threshold=cut,
         seed=seed,
@@ -203,7 +214,8 @@ def _simulate(block: _Block) -> dict[str, Any]:
     expected = generator.uniform(*block.snr_range, block.size)
     amplitude, mean = experiment.expect(expected, block.with_line)
     counts = generator.poisson(mean).astype(float)
-    deviances, converged, _ = experiment.fit(counts, amplitude)
+    backgrounds = experiment.draw_backgrounds(generator, block.size)
+    deviances, converged, _ = experiment.fit(counts, amplitude, backgrounds)
     finite = np.isfinite(deviances).all(axis=1)
     deviances[~finite] = 0.0
     return {
@@ -252,11 +264,16 @@ def _notes(
     total: int,
     threshold: float,
 ) -> list[str]:
-    first = experiments[0]
+    first, known = experiments[0], "The background and the response are taken as exact."
+    if first.background_exposure is not None:
+        known = (
+            f"The background has the error of {first.background_exposure:g} s of counting, and is "
+            "profiled (pgstat). The response is taken as exact."
+        )
     notes = [
         f"Simulated: {'no line, but a search for ' * no_line}{line.strip()} on {continuum.strip()}"
         f", for {first.exposure:g} s, fitted from {first.fit_range[0]:g} to "
-        f"{first.fit_range[1]:g} keV. The background and the response are taken as exact.",
+        f"{first.fit_range[1]:g} keV. {known}",
         "The threshold is nominal." if null is None else "The threshold is a measured one.",
     ]
     cautions: list[str] = []

@@ -38,6 +38,7 @@ class Injections(Result):
             "threshold": self.attrs["threshold"],
             "delta_chi2_threshold": self.attrs["delta_chi2_threshold"],
             "line_parameters": int(data["line_parameters"][0]),
+            "background_exposure": self.attrs.get("background_exposure"),
             "seed": self.attrs["seed"],
             "responses": json.loads(self.attrs["responses"]),
         }

@@ -107,6 +107,14 @@ def inject(
     background_interval: Annotated[
         Range, _range("In s from the trigger. By default, 200 s before the burst.")
     ] = None,
+    background_exposure: Annotated[
+        float | None,
+        Option(
+            metavar="S",
+            help="Give the background the error of S seconds of counting, and fit by pgstat. "
+            "By default it is exact.",
+        ),
+    ] = None,
     angle: Annotated[
         list[float] | None, Option(help="In degrees, for each response, if the files lack it.")
     ] = None,
@@ -137,6 +145,7 @@ def inject(
         null=null,
         backgrounds=background or None,
         background_interval=background_interval,
+        background_exposure=background_exposure,
         angles=angle or None,
         time=time,
         seed=seed,

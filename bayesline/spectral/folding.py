@@ -1,4 +1,10 @@
-"""Compiled: the counts that a model predicts, and the Poisson deviance with its derivatives."""
+"""Compiled: the counts that a model predicts, and the deviance with its derivatives.
+
+The counts n are Poisson about μ = s + b, of source and background. An uncertain background has a
+Gaussian estimate B ± σ, and b takes its most likely value for each s. The deviance is then pgstat,
+
+    2 Σ [μ − n + n ln(n/μ)] + Σ (b − B)²/σ²,   where μ² + (σ² − s − B) μ − n σ² = 0.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +37,9 @@ class Folding(NamedTuple):
     exposure
         Area times time in cm² s, shaped [photon bin, channel].
     background
-        Expected counts in each channel.
+        Expected counts in each channel, or their estimate B.
+    background_variance
+        σ² of each channel's estimate. If it is empty, the background is exact.
     """
 
     energy: Floats
@@ -42,6 +50,7 @@ class Folding(NamedTuple):
     background: Floats
     harmonic: float
     emission: bool
+    background_variance: Floats = np.empty(0)
 
 
 @kernel()
@@ -114,22 +123,69 @@ def _fold(folding: Folding, photons: Floats, counts: Floats) -> None:
                 counts[c] += flux * exposure[j, c]
 
 
+@kernel()
+def _profile(count: float, model: float, variance: float) -> tuple[float, float]:
+    """Return the most likely μ of a channel whose s + B is `model`, and ∂ ln L/∂s there."""
+    linear = model - variance
+    root = math.sqrt(linear * linear + 4 * count * variance)
+    if linear > 0:
+        mean = (linear + root) / 2
+    elif count > 0:
+        mean = 2 * count * variance / (root - linear)  # the same root, without cancellation
+    else:
+        return 0.0, -model / variance
+    return mean, count / mean - 1
+
+
+@kernel()
+def _pgstat(counts: Floats, model: Floats, variance: Floats) -> float:
+    total = 0.0
+    for c in range(len(counts)):
+        if not (abs(model[c]) < 1e100 and (variance[c] > 0 or model[c] > 1e-100)):
+            return math.inf
+        mean, pull = _profile(counts[c], model[c], variance[c])
+        # b − B = σ² × pull
+        total += 2 * (mean - counts[c]) + variance[c] * pull * pull
+        if counts[c] > 0:
+            total += 2 * counts[c] * vector_log(counts[c] / mean)
+    return total
+
+
+@kernel()
+def channel_scores(folding: Folding, counts: Floats, model: Floats) -> tuple[Floats, Floats]:
+    """Return each channel's score for its source counts s, and its Fisher information."""
+    pulls, weights = np.empty(len(counts)), np.empty(len(counts))
+    variance = folding.background_variance
+    if len(variance):
+        for c in range(len(counts)):
+            mean, pulls[c] = _profile(counts[c], model[c], variance[c])
+            weights[c] = 1 / (mean + variance[c])
+    else:
+        for c in range(len(counts)):
+            weights[c] = 1 / model[c]
+            pulls[c] = counts[c] * weights[c] - 1
+    return pulls, weights
+
+
 @kernel(reorder=True)
 def deviance(
     folding: Folding, counts: Floats, theta: Floats, unit: float, terms: Floats, model: Floats
 ) -> float:
-    """Return 2 Σ [μ − n + n ln(n/μ)], or infinity if some μ is not positive.
+    """Return the deviance, or infinity if some μ cannot be positive.
 
-    `terms` [8, node] is left ready for `derivatives`, and `model` holds μ. A `unit` of 0 leaves
-    the line out; for emission it is the flux in photons/cm²/s of a strength of 1.
+    `terms` [8, node] is left ready for `derivatives`, and `model` holds s + B. A `unit` of 0
+    leaves the line out; for emission it is the flux in photons/cm²/s of a strength of 1.
     """
     _continuum(folding, theta, terms)
     if unit:
         _line(folding, theta, unit, terms)
     _fold(folding, terms[PARAMETERS if unit else 0], model)
-    total, bad = 0.0, 0
     for c in range(len(counts)):
         model[c] += folding.background[c]
+    if len(folding.background_variance):
+        return _pgstat(counts, model, folding.background_variance)
+    total, bad = 0.0, 0
+    for c in range(len(counts)):
         bad += not 1e-200 < model[c] < 1e200
         total += model[c] - counts[c] + counts[c] * vector_log(max(counts[c], 1e-100) / model[c])
     return math.inf if bad else 2 * total
@@ -139,19 +195,19 @@ def deviance(
 def derivatives(
     folding: Folding, counts: Floats, terms: Floats, model: Floats, size: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Return ∂μ/∂θ, the score and the Fisher information of the first `size` parameters."""
+    """Return ∂s/∂θ, the score and the Fisher information of the first `size` parameters."""
     slopes = np.empty((size, len(counts)))
     score, information = np.empty(size), np.empty((size, size))
-    inverse = 1 / model
+    pulls, weights = channel_scores(folding, counts, model)
     for p in range(size):
         _fold(folding, terms[p], slopes[p])
         total = 0.0
         for c in range(len(counts)):
-            total += slopes[p, c] * (counts[c] * inverse[c] - 1)
+            total += slopes[p, c] * pulls[c]
         score[p] = total
         for q in range(p + 1):
             total = 0.0
             for c in range(len(counts)):
-                total += slopes[p, c] * slopes[q, c] * inverse[c]
+                total += slopes[p, c] * slopes[q, c] * weights[c]
             information[p, q] = information[q, p] = total
     return slopes, score, information

@@ -1,4 +1,4 @@
-"""Compiled: Poisson fits of a spectrum without and with a line.
+"""Compiled: fits of a spectrum without and with a line, by Poisson deviance or pgstat.
 
 Each fit is a bounded Levenberg-Marquardt descent on the Fisher information. A line of free
 energy and width has many local minima, so a score test first scans a grid of them, and a descent
@@ -20,6 +20,7 @@ from bayesline.spectral.folding import (
     PARAMETERS,
     STRENGTH,
     Folding,
+    channel_scores,
     derivatives,
     deviance,
 )
@@ -157,7 +158,8 @@ def _scan(
     least, most = math.sinh(search.lower[STRENGTH]), math.sinh(search.upper[STRENGTH])
     rows, columns = len(search.centres), len(search.breadths)
     gains, strengths = np.zeros((rows, columns)), np.zeros((rows, columns))
-    change, overlap, inverse = np.empty(len(counts)), np.empty(STRENGTH), 1 / model
+    change, overlap = np.empty(len(counts)), np.empty(STRENGTH)
+    pulls, weights = channel_scores(folding, counts, model)
     for row, column in np.ndindex(rows, columns):
         change[:] = 0.0
         for j in range(len(flux)):
@@ -167,12 +169,12 @@ def _scan(
                     change[c] += photons * folding.exposure[j, c]
         score = weight = 0.0
         for c in range(len(counts)):
-            score += change[c] * (counts[c] * inverse[c] - 1)
-            weight += change[c] ** 2 * inverse[c]
+            score += change[c] * pulls[c]
+            weight += change[c] ** 2 * weights[c]
         for p in range(STRENGTH):
             total = 0.0
             for c in range(len(counts)):
-                total += change[c] * slopes[p, c] * inverse[c]
+                total += change[c] * slopes[p, c] * weights[c]
             overlap[p] = total
         # What the continuum can mimic tells nothing of the line, but it can bend only so far.
         mimicked = _solve(information, 1.0, free, overlap)

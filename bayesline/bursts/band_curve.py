@@ -14,6 +14,8 @@ from bayesline.instruments.spectra import Spectra
 #: Bins wider than this (s) are background accumulations, and do not resolve a burst.
 RESOLVED = 20.0
 _JITTER = 2.5e-3  # s between neighbouring bins that is not a gap
+#: A row that was live for less than this share of the usual is shortened to its live time.
+_PARTLY_LIVE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,20 +76,81 @@ def merged(intervals: Iterable[Interval], within: float = 0.0) -> list[Interval]
     return joined
 
 
+@dataclass(frozen=True, eq=False)
+class BandCounts:
+    """A detector's counts in one band.
+
+    Attributes
+    ----------
+    curve
+        In the file's own bins.
+    live_share
+        Each bin's live fraction, over that of a bin that is fully live.
+    width
+        Of the channels that were summed, in keV.
+    flags
+        Names from ``FILE_FLAGS``.
+    """
+
+    curve: Curve
+    live_share: Floats
+    width: float = 0.0
+    flags: frozenset[str] = frozenset()
+
+    @property
+    def while_live(self) -> Curve:
+        """The curve with its partly live bins shortened, so that counts over width is a rate."""
+        curve, share = self.curve, self.live_share
+        stop = np.where(share < _PARTLY_LIVE, curve.start + share * curve.width, curve.stop)
+        return Curve(curve.start, stop, curve.counts)
+
+
+def live_share(spectra: Spectra) -> Floats:
+    """Return each row's live fraction, over that of the rows with only the usual dead time."""
+    fraction = spectra.live_time / (spectra.t_stop - spectra.t_start)
+    return np.asarray(fraction / np.median(fraction[fraction >= 0.95 * fraction.max()]))
+
+
 def channels_in(spectra: Spectra, band: Interval) -> Flags:
-    """Mark the channels whose centre lies in the band."""
+    """Mark the channels whose centre lies in the band, but for those that are never usable."""
     centre = (spectra.e_min + spectra.e_max) / 2
-    return (centre >= band[0]) & (centre <= band[1])
+    inside = (centre >= band[0]) & (centre <= band[1])
+    if not spectra.usable[0].all():
+        inside &= spectra.usable.any(axis=0)
+    return inside
 
 
 def curve_of(spectra: Spectra, channels: Flags) -> Curve:
-    """Sum the marked channels."""
+    """Sum the marked channels. A bin that was only partly live is shortened to its live time."""
+    return _summed(spectra, channels).while_live
+
+
+def _summed(spectra: Spectra, channels: Flags) -> BandCounts:
+    """Sum the same channels in every row, giving up the few that some rows cannot use."""
+    rows: Flags | slice = slice(None)
+    bad = ~spectra.usable[:, channels]
+    if doubtful := bool(bad.any()):
+        # A channel is given up before a row, but a band keeps two thirds of its channels.
+        marks = bad[~bad.all(axis=1)].sum(axis=0)
+        worst = np.argsort(-marks, kind="stable")[: min(len(marks) // 3, np.count_nonzero(marks))]
+        channels = channels.copy()
+        channels[np.flatnonzero(channels)[worst]] = False
+        rows = spectra.usable[:, channels].all(axis=1)
     counts = spectra.counts[:, channels].sum(axis=1, dtype=float)
-    return Curve(spectra.t_start, spectra.t_stop, counts)
+    curve = Curve(spectra.t_start, spectra.t_stop, counts)[rows]
+    width = float((spectra.e_max - spectra.e_min)[channels].sum())
+    flags = frozenset(["bad_channels"] * doubtful)
+    return BandCounts(curve, live_share(spectra)[rows], width, flags)
 
 
 def band_curve(spectra: Spectra, band: Interval) -> tuple[Curve, float]:
     """Return the light curve in a band, and the width in keV of the channels that make it up."""
+    found = band_counts(spectra, band)
+    return found.while_live, found.width
+
+
+def band_counts(spectra: Spectra, band: Interval) -> BandCounts:
+    """Return the counts in a band, or raise `InputError` if the channels cannot isolate it."""
     low, high = band
     name, chosen = f"{low:g}–{high:g} keV", channels_in(spectra, band)
     bottom, top = spectra.e_min.min(), spectra.e_max.max()
@@ -97,8 +160,14 @@ def band_curve(spectra: Spectra, band: Interval) -> tuple[Curve, float]:
     width = float((e_max - e_min).sum())
     inside = (np.minimum(e_max, high) - np.maximum(e_min, low)).sum()
     if inside < (high - low) / 2 or inside < 0.6 * width:
+        lost = ~spectra.usable.any(axis=0) & (spectra.e_max > low) & (spectra.e_min < high)
+        if lost.any():
+            raise InputError(f"its QUALITY marks too many of the channels in {name} as bad")
         raise InputError(f"its {len(chosen)} channels are too coarse to isolate {name}")
-    return curve_of(spectra, chosen), width
+    found = _summed(spectra, chosen)
+    if not len(found.curve):
+        raise InputError(f"its QUALITY marks channels in {name} as bad in every row")
+    return found
 
 
 def estimate_e_low(spectra: Spectra) -> float:

@@ -29,6 +29,7 @@ _PREFERENCES = ("cspec", "tte")
 def ingest(
     paths: PathLike | Iterable[PathLike],
     *,
+    burst: str | None = None,
     windows: TableLike | None = None,
     band: Sequence[float] = (25.0, 35.0),
     angles: TableLike | None = None,
@@ -46,6 +47,8 @@ def ingest(
     ----------
     paths
         Files and folders, gzipped or not. GBM responses among them give the angles.
+    burst
+        The name of the burst in the files whose headers give none, as those of 3ML.
     windows
         A table of ``burst, t_start, t_stop`` in s from the trigger, BATSE's duration table or a
         GBM catalogue export. A burst that it lacks gets a T90-like window from its data.
@@ -90,7 +93,7 @@ def ingest(
     marked = None if detections is None else overrides.read_names(detections, detected=True)
 
     with without_fits_warnings():
-        found, left_out = take_inventory(places, prefer.lower(), threads, cluster)
+        found, left_out = take_inventory(places, prefer.lower(), threads, cluster, burst)
         none = overrides.GivenWindow()
         tasks = [
             BurstTask(files, limits, width, e_low, given.get(k, none), by_burst.get(k, {}), folder)
@@ -111,6 +114,8 @@ def ingest(
     if windows is not None and (untimed := [e.name for e in kept if e.name not in timed]):
         notes.append(f"No window was given for {_some(untimed)}: found from the data instead.")
     notes += _unused_settings(kept, by_burst, e_low, bin_width)
+    if burst is not None and all(burst_key(each.name) != burst_key(str(burst)) for each in kept):
+        notes.append(f"No light curve is named {burst}: a name in a file's headers comes first.")
     survey = _assemble(kept, marked, left_out, notes, timed)
     for note in survey.notes:
         warn(note)

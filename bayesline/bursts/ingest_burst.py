@@ -8,16 +8,16 @@ import numpy as np
 
 from bayesline.bursts import flags
 from bayesline.bursts.background import Background
-from bayesline.bursts.band_curve import Curve, Interval, band_curve, estimate_e_low
+from bayesline.bursts.band_curve import BandCounts, Curve, Interval, band_counts, estimate_e_low
 from bayesline.bursts.overrides import GivenDetector, GivenWindow
 from bayesline.bursts.quiet_time import burst_background
 from bayesline.bursts.window import find_emission, origin, search_curves
 from bayesline.errors import InputError
-from bayesline.instruments.fitsfile import FitsFile
-from bayesline.instruments.inventory import DetectorFiles, LeftOut, Source
+from bayesline.instruments.fitsfile import causes
+from bayesline.instruments.inventory import ORPHAN, DetectorFiles, LeftOut, Source, read_detector
 from bayesline.instruments.names import detector_key
-from bayesline.instruments.pointings import Pointing, angle_during, read_pointings
-from bayesline.instruments.reading import causes, format_of
+from bayesline.instruments.responses import FAR, Responses
+from bayesline.instruments.spectra import Spectra
 from bayesline.survey.checks import MAX_BINS
 from bayesline.survey.lightcurves import Detector
 
@@ -53,13 +53,18 @@ class _Observation:
     """What is kept of a detector's files once its spectra are summed over channels."""
 
     sources: list[Source]
-    curve: Curve
+    band: BandCounts
     search: list[Curve]
-    band_width: float
-    pointings: list[Pointing]
+    angle: float | None
+    pointings: Responses | None
     e_low: float
     flags: set[str]
     trigger: float | None
+
+    @property
+    def curve(self) -> Curve:
+        """The light curve to which the background is fitted."""
+        return self.band.while_live
 
 
 def ingest_burst(task: BurstTask) -> BurstOutcome:
@@ -89,7 +94,7 @@ def ingest_burst(task: BurstTask) -> BurstOutcome:
         source = observation.sources[0]
         try:
             with causes(source.path):
-                _bins_in(observation.curve, window)
+                _bins_in(observation.band.curve, window)
                 background = burst_background(observation.curve, window, emission, task.given)
                 raised = shared | flags.background_flags(
                     observation.curve, background, window, emission.episodes
@@ -112,77 +117,46 @@ def ingest_burst(task: BurstTask) -> BurstOutcome:
 
 def left_with_responses(sources: list[Source], reason: str) -> list[LeftOut]:
     """Leave out a data file, and the response that went with it."""
-    return [LeftOut(sources[0].name, reason), *(_orphan(each) for each in sources[1:])]
-
-
-def _orphan(response: Source) -> LeftOut:
-    return LeftOut(response.name, "is a response whose data file was left out")
+    return [LeftOut(sources[0].name, reason), *(LeftOut(each.name, ORPHAN) for each in sources[1:])]
 
 
 def _observe(files: DetectorFiles, task: BurstTask, left_out: list[LeftOut]) -> _Observation | None:
     """Use the best of a detector's data files that can be used, so that it counts once."""
     given = task.detectors.get(detector_key(files.data[0].identity.detector), GivenDetector())
-    response, pointings = _best_response(files.responses, given, left_out)
-    chosen = None
-    for source in files.data:
-        if chosen is not None:
-            used = chosen.sources[0]
-            reason = f"is a duplicate: {used.name} ({used.identity.kind}) covers this detector"
-            left_out.append(LeftOut(source.name, reason))
-            continue
-        try:
-            with causes(source.path):
-                chosen = _read(source, task, given, pointings)
-        except InputError as error:
-            left_out.append(LeftOut(source.name, str(error)))
-    if response is not None and chosen is None:
-        left_out.append(_orphan(response))
-    elif response is not None and chosen is not None:
-        chosen.sources.append(response)
-    return chosen
+    seen: list[_Observation] = []
+    _, used, unused = read_detector(
+        files, task.bin_width, lambda spectra: seen.append(_summed(spectra, task, given))
+    )
+    left_out += unused
+    if not seen:
+        return None
+    seen[0].sources = used
+    return seen[0]
 
 
-def _best_response(
-    sources: tuple[Source, ...], given: GivenDetector, left_out: list[LeftOut]
-) -> tuple[Source | None, list[Pointing]]:
-    best, pointings = None, []
-    for source in sources:
-        if best is not None or given.angle is not None:
-            other = "the table of angles" if best is None else best.name
-            left_out.append(LeftOut(source.name, f"is a spare response: {other} gives the angle"))
-            continue
-        try:
-            with causes(source.path):
-                best, pointings = source, read_pointings(FitsFile(source.path))
-        except InputError as error:
-            left_out.append(LeftOut(source.name, str(error)))
-    return best, pointings
-
-
-def _read(
-    source: Source, task: BurstTask, given: GivenDetector, pointings: list[Pointing]
-) -> _Observation:
-    file = FitsFile(source.path)
-    spectra = format_of(file).read(file, task.bin_width)
-    curve, band_width = band_curve(spectra, task.band)
-    angle = spectra.angle if given.angle is None and not pointings else given.angle
-    if angle is not None:
-        pointings = [Pointing(-np.inf, np.inf, angle)]
-    if not pointings:
-        raise InputError(
-            "has no angle: neither it nor a response gives one. Add a response with DET_ANG, "
-            "or give the angle with --angles"
-        )
+def _summed(spectra: Spectra, task: BurstTask, given: GivenDetector) -> _Observation:
+    band = band_counts(spectra, task.band)
+    angle, pointings = spectra.angle, spectra.pointings
+    # The matrices give only the angle here, so their doubts go when the user gives that.
+    raised = set(spectra.flags) - {"response_direct_only"} | band.flags
+    if given.angle is not None:
+        angle, pointings, raised = given.angle, None, raised - {"response_superseded"}
+    if angle is None and pointings is None:
+        lack = "neither it nor a response gives one. Add a response with DET_ANG"
+        if spectra.responses is not None:
+            name = spectra.responses.stored[0].file.path.name
+            lack = f"its response {name} has no DET_ANG. Add a response that has, such as an .rsp2"
+        raise InputError(f"has no angle: {lack}, or give the angle with --angles")
     if task.given.window is not None:
-        _bins_in(curve, task.given.window)  # another of the detector's files may do better
+        _bins_in(band.curve, task.given.window)  # another of the detector's files may do better
     known = [each for each in (given.e_low, spectra.e_low, task.e_low) if each is not None]
     e_low = known[0] if known else round(estimate_e_low(spectra), 2)
-    raised = set() if known else {"e_low_estimated"}
-    if e_low > task.band[0] + 0.1 * band_width:
+    if not known:
+        raised.add("e_low_estimated")
+    if e_low > task.band[0] + 0.1 * band.width:
         raised.add("band_below_e_low")
     search = search_curves(spectra)
-    trigger = file.number("TRIGTIME", file.find("SPECTRUM"))
-    return _Observation([source], curve, search, band_width, pointings, e_low, raised, trigger)
+    return _Observation([], band, search, angle, pointings, e_low, raised, spectra.trigger)
 
 
 def _bins_in(curve: Curve, window: Interval) -> Curve:
@@ -203,8 +177,16 @@ def _bins_in(curve: Curve, window: Interval) -> Curve:
 def _detector(
     seen: _Observation, window: Interval, background: Background, found: set[str], band: Interval
 ) -> Detector:
-    inside, identity = _bins_in(seen.curve, window), seen.sources[0].identity
-    raised = found | seen.flags | flags.coverage_flags(seen.curve, window)
+    inside, identity = _bins_in(seen.band.curve, window), seen.sources[0].identity
+    raised = found | seen.flags | flags.coverage_flags(seen.band.curve, window)
+    angle, middle = seen.angle, (window[0] + window[1]) / 2
+    if seen.pointings is not None:
+        angle = float(seen.pointings.angles[seen.pointings.index_at(middle)])
+        if seen.pointings.distance((middle, middle)) > FAR:
+            raised.add("response_far")
+    assert angle is not None  # `_summed` refuses a detector without one
+    # A survey's background is per second of a bin's width, of which only a part may be live.
+    live = seen.band.live_share[seen.band.curve.overlapping([window])]
     record = {
         "instrument": identity.instrument,
         "flags": " ".join(name for name in flags.FLAGS if name in raised),
@@ -218,9 +200,9 @@ def _detector(
         inside.start,
         inside.stop,
         inside.counts,
-        np.round(background.fit.rate(inside.start, inside.stop), 6),
-        round(seen.band_width, 5),
-        angle_during(seen.pointings, window),
+        np.round(background.fit.rate(inside.start, inside.stop) * live, 6),
+        round(seen.band.width, 5),
+        angle,
         seen.e_low,
         record,
     )

@@ -21,6 +21,9 @@ def ingest(
     out: Annotated[
         str, Option("--out", metavar="SURVEY.csv", help="The survey to write, as CSV or .nc.")
     ],
+    burst: Annotated[
+        str | None, Option(metavar="NAME", help="The burst of the files whose headers name none.")
+    ] = None,
     windows: Annotated[
         str | None,
         Option(
@@ -68,6 +71,7 @@ def ingest(
         raise InputError(f"{out}: a survey is written as .csv, .csv.gz or .nc")
     survey = build(
         paths,
+        burst=burst,
         windows=windows,
         band=band,
         angles=angles,

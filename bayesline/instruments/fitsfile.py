@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import io
-import numbers
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 
 from bayesline.arrays import Floats
 from bayesline.errors import InputError
 from bayesline.files import PathLike, read_bytes
+from bayesline.instruments.hdu import BLOCK, Extension, Header
 from bayesline.tables.units import conversion_factor
-
-_BLOCK = 2880
-_LONGEST_HEADER = 30 * _BLOCK
 
 
 class FitsFile:
@@ -25,71 +22,104 @@ class FitsFile:
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
-        head = read_bytes(path, _LONGEST_HEADER)
-        if not head.startswith(b"SIMPLE  ="):
-            raise InputError("is not a FITS file" if head else "is empty")
-        cards = range(0, len(head), 80)
-        end = next((at for at in cards if head[at : at + 8] == b"END     "), None)
-        if end is None:
-            raise InputError("is truncated within its first header")
-        self.primary = fits.Header.fromstring(head[: end + 80].decode("ascii", "replace"))
+        for blocks in (4, 1000):  # few first headers are longer than two blocks
+            head = read_bytes(path, blocks * BLOCK)
+            if not head.startswith(b"SIMPLE  ="):
+                raise InputError("is not a FITS file" if head else "is empty")
+            self.primary = Header(head)
+            if self.primary.end is not None:
+                return
+        raise InputError("is truncated within its first header")
 
     @cached_property
-    def extensions(self) -> list[Any]:
+    def extensions(self) -> list[Extension]:
         """Every extension, once the file is known to be whole."""
-        content = read_bytes(self.path)
-        units = fits.HDUList(list(fits.open(io.BytesIO(content), lazy_load_hdus=False)))
-        last = units[-1].fileinfo()
-        needed, padded = last["datLoc"] + units[-1].size, last["datLoc"] + last["datSpan"]
-        if len(content) < needed or content[padded:].startswith(b"XTENSION"):
-            raise InputError(f"is truncated: it ends after {len(content):,} bytes")
-        return list(units[1:])
+        content, header, found = read_bytes(self.path), self.primary, []
+        while header.end is not None and (end := header.end + header.data_bytes()) <= len(content):
+            start = end + -end % BLOCK
+            if not content.startswith(b"XTENSION", start):
+                return found
+            header = Header(content, start)
+            found.append(Extension(content, start, header))
+        raise InputError(f"is truncated: it ends after {len(content):,} bytes")
+
+    @property
+    def is_extract(self) -> bool:
+        """Whether gdt wrote one matrix of a series here, under the whole series' DRM_NUM."""
+        by_gdt = "data tools" in self.word("CREATOR").lower()
+        return by_gdt and sum("MATRIX" in unit.name for unit in self.extensions) == 1
 
     def require_intact(self) -> None:
         """Raise `InputError` if the file is cut short, even between two extensions."""
-        names = [unit.name.upper() for unit in self.extensions]
+        names = [unit.name for unit in self.extensions]
         matrices = sum("MATRIX" in name for name in names)
         # Each format opens with its energies, and has the data after them.
         only_energies = set(names) <= {"EBOUNDS", "BATSE_E_CALIB"}
-        if only_energies or (matrices and matrices < (self.number("DRM_NUM") or 0)):
+        extract = matrices == 1 and self.is_extract
+        if only_energies or (0 < matrices < (self.number("DRM_NUM") or 0) and not extract):
             raise InputError("is truncated: it ends between two extensions")
 
-    def find(self, name: str) -> Any:
+    def find(self, name: str) -> Extension | None:
         """Return the first extension of this name, or None."""
-        return next((unit for unit in self.extensions if unit.name.upper() == name), None)
+        return next((unit for unit in self.extensions if unit.name == name.upper()), None)
 
-    def extension(self, name: str) -> Any:
+    def extension(self, name: str) -> Extension:
         """Return the first extension of this name."""
         if (unit := self.find(name)) is None:
             raise InputError(f"has no {name} extension; it may be truncated")
         return unit
 
-    def word(self, key: str, unit: Any = None) -> str:
+    def word(self, key: str, unit: Extension | None = None) -> str:
         """Return a keyword as text, from `unit` or else the primary header, or ""."""
         value = self._value(key, unit)
         return "" if value is None else str(value).strip()
 
-    def number(self, key: str, unit: Any = None) -> float | None:
+    def number(self, key: str, unit: Extension | None = None) -> float | None:
         """Return a numeric keyword, from `unit` or else the primary header, or None."""
         value = self._value(key, unit)
-        return float(value) if isinstance(value, numbers.Real) else None
+        return float(value) if isinstance(value, int | float) and np.isfinite(value + 0.0) else None
 
-    def _value(self, key: str, unit: Any) -> Any:
+    def _value(self, key: str, unit: Extension | None) -> Any:
         value = None if unit is None else unit.header.get(key)
         return self.primary.get(key) if value is None else value
 
 
-def has_column(unit: Any, name: str) -> bool:
+def has_column(unit: Extension, name: str) -> bool:
     """Tell whether a table has this column, in any letter case."""
-    return name in (each.upper() for each in unit.columns.names)
+    return name.upper() in unit.columns
 
 
-def column(unit: Any, name: str, wanted: str | None = None) -> Floats:
-    """Return a column as floats, converted from its declared unit to `wanted`."""
-    if not has_column(unit, name):
-        raise InputError(f"its {unit.name} extension has no {name} column")
+def column(unit: Extension, name: str, wanted: str | None = None) -> Floats:
+    """Return a column as floats, converted from its declared unit to `wanted`.
+
+    As OGIP allows, a keyword stands for a column that has one value in every row.
+    """
+    name = name.upper()
+    if name not in unit.columns and isinstance(constant := unit.header.get(name), int | float):
+        return np.full(unit.rows if unit.header.size("NAXIS1") else 0, float(constant))
     with np.errstate(invalid="ignore"):  # a signalling NaN marks bad rows in BATSE files
-        values = np.array(unit.data[name], dtype=float)
-    if wanted is None:
-        return values
-    return values * conversion_factor(unit.columns[name].unit or "", wanted, f"column {name}")
+        values = np.require(unit.values(name), float, ["C", "W", "A"])
+    declared = str(unit.about(name, "TUNIT") or "")
+    factor = 1.0 if wanted is None else conversion_factor(declared, wanted, f"column {name}")
+    return values if factor == 1 else values * factor
+
+
+@contextmanager
+def causes(path: PathLike) -> Iterator[None]:
+    """Turn whatever a damaged file raises into an `InputError` that holds only the cause."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).removeprefix(f"{path}: ")) from None
+    except Exception as error:
+        raise InputError(f"is damaged or truncated ({type(error).__name__}: {error})") from error
+
+
+@contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Turn whatever a damaged file raises into an `InputError` that starts with its name."""
+    try:
+        with causes(path):
+            yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

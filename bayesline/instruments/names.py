@@ -19,3 +19,22 @@ def detector_key(name: str) -> str:
     if match := re.fullmatch(r"(nai|bgo)[ _-]?(\d{1,2})", text):
         return f"{match[1][0]}{int(match[2]):x}"
     return re.sub(r"^(sd|lad)[ _-]?0?(?=\d$)", r"\1", text)
+
+
+def gbm_detector(telescope: str, instrument: str, detector: str) -> tuple[str, str] | None:
+    """Return the kind and name of a GBM detector, from keywords as GBM or 3ML writes them."""
+    if not (instrument.upper().startswith("GBM") or telescope.upper() in ("GLAST", "FERMI")):
+        return None
+    for text in (detector, instrument):
+        name = detector_key(re.sub(r"(?i)^gbm[ _-]?", "", text))
+        if re.fullmatch(r"n[0-9ab]|b[01]", name):
+            return "GBM-NaI" if name[0] == "n" else "GBM-BGO", name
+    return None
+
+
+def burst_in(text: str) -> str:
+    """Return the burst that a file's or a folder's name spells out, or ""."""
+    if found := re.search(r"(?i)(?<![a-z])(?:bn|grb)[ _]?(\d{9})(?!\d)", text):
+        return f"bn{found[1]}"
+    found = re.search(r"(?i)(?<![a-z])grb[ _]?(\d{6}[a-z]?)(?![a-z\d])", text)
+    return f"GRB{found[1].upper()}" if found else ""

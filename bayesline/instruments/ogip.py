@@ -2,76 +2,122 @@
 
 from __future__ import annotations
 
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bayesline.arrays import Floats
+from bayesline.arrays import Flags, Floats
 from bayesline.errors import InputError
-from bayesline.instruments.fitsfile import FitsFile, column, has_column
-from bayesline.instruments.spectra import Identity, Spectra, usable_spectra
+from bayesline.instruments.fitsfile import FitsFile, column, has_column, naming
+from bayesline.instruments.hdu import Extension
+from bayesline.instruments.responses import split_link
+from bayesline.instruments.spectra import Identity, Spectra, usable_spectra, whole_counts
 from bayesline.tables.units import conversion_factor
 
 
-def energies(file: FitsFile) -> tuple[Floats, Floats]:
-    """Return each channel's edges in keV, from the file or the response that it names."""
-    bounds = _bounds(file)
+def energies(bounds: Extension) -> tuple[Floats, Floats]:
+    """Return each channel's edges in keV, from an EBOUNDS extension."""
     return column(bounds, "E_MIN", "keV"), column(bounds, "E_MAX", "keV")
 
 
-def _bounds(file: FitsFile) -> Any:
+def _bounds(file: FitsFile, response: FitsFile | None) -> Extension:
     bounds = file.find("EBOUNDS")
-    if bounds is None and (response := named_response(file)) is not None:
-        bounds = response.find("EBOUNDS")
+    if bounds is None and response is not None:
+        with naming(f"its response {response.path.name}"):
+            bounds = response.find("EBOUNDS")
     if bounds is None:
         raise InputError("has no energies: no EBOUNDS extension, and no RESPFILE beside it")
     return bounds
 
 
-def named_response(file: FitsFile) -> FitsFile | None:
-    """Return the file that RESPFILE names, if it lies in the same folder."""
-    unit = file.find("SPECTRUM")
-    name = file.word("RESPFILE", unit)
-    if unit is not None and has_column(unit, "RESPFILE") and len(unit.data):
-        name = str(unit.data["RESPFILE"][0])
-    name = name.split("{")[0].replace("\\", "/").split("/")[-1].strip()
-    beside = (file.path.parent / f"{name}{ending}" for ending in ("", ".gz"))
-    path = next((path for path in beside if name and path.is_file()), None)
-    try:
-        return None if path is None else FitsFile(path)
-    except InputError as error:
-        raise InputError(f"its response {name} {error}") from None
+def links(file: FitsFile, key: str) -> list[tuple[Path, int | None] | None]:
+    """Return the file and ``{number}`` that RESPFILE or BACKFILE names, for each row or for all.
+
+    Only the file's own folder is looked in. A link that leads nowhere is None.
+    """
+    unit = file.extension("SPECTRUM")
+    texts = unit.values(key).tolist() if has_column(unit, key) else [file.word(key, unit)]
+    named = [split_link(str(text).replace("\\", "/").split("/")[-1]) for text in texts]
+    paths = {name: _beside(file, name) for name in {name for name, _ in named}}
+    return [(path, number) if (path := paths[name]) else None for name, number in named]
 
 
-def since_trigger(file: FitsFile, unit: Any, name: str) -> Floats:
+def _beside(file: FitsFile, name: str) -> Path | None:
+    paths = (file.path.parent / f"{name}{ending}" for ending in ("", ".gz"))
+    return next((path for path in paths if name and os.path.isfile(path)), None)
+
+
+def trigger_time(file: FitsFile, unit: Extension) -> float | None:
+    """Return TRIGTIME in s."""
+    return _seconds(file, unit, "TRIGTIME")
+
+
+def since_trigger(file: FitsFile, unit: Extension, name: str) -> Floats:
     """Return a column of times in s from TRIGTIME. Without one, they stay as they are."""
-    zero, trigger = (_seconds(file, unit, key) or 0.0 for key in ("TIMEZERO", "TRIGTIME"))
-    times = _time_column(file, unit, name) + zero
-    known = times[np.isfinite(times)]
+    times, trigger = _time_column(file, unit, name), trigger_time(file, unit) or 0.0
+    if zero := _time_zero(file, unit):
+        times += zero
+    some = times[:: max(len(times) // 1000, 1)]
+    usual = np.median(some[np.isfinite(some)]) if np.isfinite(some).any() else 0.0
     # Some tools write times that already count from the trigger.
-    absolute = len(known) and abs(np.median(known) - trigger) < abs(np.median(known))
-    return times - trigger if absolute else times
+    if abs(usual - trigger) < abs(usual):
+        times -= trigger
+    return times
 
 
-def _time_unit(file: FitsFile, unit: Any) -> float:
+def _time_zero(file: FitsFile, unit: Extension) -> float:
+    """Return TIMEZERO in s. Its two parts, where given, are the more precise."""
+    for header in (unit.header, file.primary):
+        for keys in (("TIMEZERI", "TIMEZERF"), ("TIMEZERO",)):
+            given = [value for key in keys if isinstance(value := header.get(key), int | float)]
+            if given:
+                return float(sum(given)) * _time_unit(file, unit)
+    return 0.0
+
+
+def good_times(file: FitsFile) -> tuple[Floats, Floats] | None:
+    """Return the good time intervals in s from the trigger, in order and joined where they meet."""
+    table = file.find("GTI") or file.find("STDGTI")
+    if table is None or not table.rows:
+        return None
+    start, stop = (since_trigger(file, table, name) for name in ("START", "STOP"))
+    order = np.flatnonzero(stop > start)
+    if not len(order):
+        raise InputError("has no good time: none of its intervals (GTI) ends after it starts")
+    order = order[np.argsort(start[order])]
+    start, reach = start[order], np.maximum.accumulate(stop[order])
+    apart = start[1:] > reach[:-1] + 1e-5  # a few ticks of a clock are no gap
+    return start[np.append(True, apart)], reach[np.append(apart, True)]
+
+
+def _time_unit(file: FitsFile, unit: Extension) -> float:
     """Return the seconds in TIMEUNIT, the unit of the keywords and columns that declare none."""
     return conversion_factor(file.word("TIMEUNIT", unit), "s", "its TIMEUNIT")
 
 
-def _seconds(file: FitsFile, unit: Any, key: str) -> float | None:
+def _seconds(file: FitsFile, unit: Extension, key: str) -> float | None:
     value = file.number(key, unit)
     return None if value is None else value * _time_unit(file, unit)
 
 
-def _time_column(file: FitsFile, unit: Any, name: str) -> Floats:
+def _time_column(file: FitsFile, unit: Extension, name: str) -> Floats:
     values = column(unit, name, "s")
-    return values if unit.columns[name].unit else values * _time_unit(file, unit)
+    if not unit.about(name, "TUNIT"):
+        values *= _time_unit(file, unit)
+    return values
 
 
 def type_two_spectra(
-    file: FitsFile, identity: Identity, *, angle: float | None = None, e_low: float | None = None
+    file: FitsFile,
+    identity: Identity,
+    *,
+    angle: float | None = None,
+    e_low: float | None = None,
+    response: FitsFile | None = None,
 ) -> Spectra:
-    """Read a SPECTRUM extension with one spectrum in each row."""
+    """Read a SPECTRUM extension with one spectrum in each row. `response` may hold its energies."""
     unit = file.extension("SPECTRUM")
     content = file.word("HDUCLAS2", unit).upper()
     if content == "NET":
@@ -82,47 +128,93 @@ def type_two_spectra(
     counts = column(unit, name, "count/s" if name == "RATE" else "count")
     if counts.ndim != 2:
         raise InputError("holds one spectrum (type I PHA), not a series in time")
-    exposure = _exposure(file, unit)
-    times = _intervals(file, unit, exposure)
-    rates = file.word("HDUCLAS3", unit).upper() == "RATE"
-    if name == "COUNTS" and rates and (counts % 1 > 0).any():
-        raise InputError("its COUNTS are fractional and may be rates (HDUCLAS3 = RATE)")
+    exposure = row_exposure(file, unit)
+    times = row_times(file, unit, exposure)
     # A keyword may be the whole observation's exposure, or the clock's resolution.
-    if name == "RATE" or has_column(unit, "EXPOSURE"):
+    own = name == "RATE" or has_column(unit, "EXPOSURE")
+    if own:
         _check_exposure(exposure, times)
+    scale: Floats | float = 1.0
     if name == "RATE":
         if exposure is None:
             raise InputError("has rates but no EXPOSURE, so its counts are unknown")
-        counts = counts * exposure[:, None]
-    good = np.full(len(counts), True) if exposure is None else exposure > 0
-    order = _channel_order(file, unit)
-    e_min, e_max = (edges[order] for edges in energies(file))
-    if has_column(unit, "QUALITY"):
-        bad = column(unit, "QUALITY") != 0
-        if bad.shape == counts.shape == (len(counts), len(e_min)):
-            # A channel that is always bad costs that channel, not every row.
-            kept = ~bad.all(axis=0)
-            counts, e_min, e_max, bad = counts[:, kept], e_min[kept], e_max[kept], bad[:, kept]
-        good &= ~bad.any(axis=tuple(range(1, bad.ndim)))
-    return usable_spectra(identity, times, counts, (e_min, e_max), good, angle=angle, e_low=e_low)
+        scale = exposure[:, None]
+        counts = whole_counts(counts * scale)
+    if file.word("POISSERR", unit).upper() in ("FALSE", "F"):
+        _refuse_fitted(unit, counts, scale, times[1] - times[0])
+    if (
+        name == "COUNTS"
+        and file.word("HDUCLAS3", unit).upper() == "RATE"
+        and (counts % 1 > 0).any()
+    ):
+        raise InputError("its COUNTS are fractional and may be rates (HDUCLAS3 = RATE)")
+    bounds = _bounds(file, response)
+    e_min, e_max = (edges[_channel_order(unit, bounds)] for edges in energies(bounds))
+    good, usable = _quality(unit, counts.shape)
+    return usable_spectra(
+        identity,
+        times,
+        counts,
+        (e_min, e_max),
+        good if exposure is None else good & (exposure > 0),
+        angle=angle,
+        e_low=e_low,
+        live_time=exposure if own else None,
+        usable=usable,
+        trigger=trigger_time(file, unit),
+    )
 
 
-def _channel_order(file: FitsFile, unit: Any) -> Any:
+def _refuse_fitted(unit: Extension, counts: Floats, scale: Floats | float, width: Floats) -> None:
+    """Refuse a model, often marked TOTAL, by errors or a scatter that counting would not give."""
+    filled = (counts > 1) & (width > 0)[:, None]
+    fitted = False
+    if has_column(unit, "STAT_ERR") and filled.any():
+        errors = column(unit, "STAT_ERR")
+        if errors.shape == counts.shape and errors.any():
+            variance = np.median((errors * scale)[filled] ** 2 / counts[filled])
+            fitted = variance < 0.7 or (variance > 1.5 and (counts[filled] % 1 > 0).mean() > 0.5)
+    inner = filled[:-2] & filled[1:-1] & filled[2:]
+    if not fitted and inner.sum() > 30:
+        live = np.where(width > 0, width, np.nan)[:, None] if np.ndim(scale) == 0 else scale
+        with np.errstate(divide="ignore", invalid="ignore"):
+            bend = np.diff(counts / live, 2, axis=0) ** 2 / (6 * counts / live**2)[1:-1]
+        fitted = np.median(bend[inner]) < 0.02  # counting gives 0.45
+    if fitted:
+        raise InputError(
+            "holds a fitted background or another model, not counts: it has POISSERR = F, and "
+            "not the errors or the scatter of counting"
+        )
+
+
+def _quality(unit: Extension, shape: tuple[int, ...]) -> tuple[Flags, Flags | None]:
+    """Return the good rows, and the usable cells if QUALITY is given by channel."""
+    good = np.full(shape[0], True)
+    if not has_column(unit, "QUALITY"):
+        if isinstance(mark := unit.header.get("QUALITY"), int | float) and mark:
+            raise InputError(f"is marked as bad throughout (QUALITY = {mark})")
+        return good, None
+    sound = unit.values("QUALITY") == 0
+    if sound.shape == shape:
+        return good, None if sound.all() else sound
+    return sound.reshape(shape[0], -1).all(axis=1), None
+
+
+def _channel_order(unit: Extension, bounds: Extension) -> Any:
     """Return the rows of EBOUNDS in the order of the spectra's own CHANNEL column."""
-    bounds = _bounds(file)
-    if has_column(unit, "CHANNEL") and has_column(bounds, "CHANNEL") and len(unit.data):
-        own, listed = column(unit, "CHANNEL")[0], column(bounds, "CHANNEL")
+    if has_column(unit, "CHANNEL") and has_column(bounds, "CHANNEL") and unit.rows:
+        own, listed = unit.values("CHANNEL")[0], column(bounds, "CHANNEL")
         if own.shape == listed.shape:  # by rank, as one may count from 0 and the other from 1
             return np.argsort(listed, kind="stable")[np.argsort(np.argsort(own, kind="stable"))]
     return slice(None)
 
 
-def _exposure(file: FitsFile, unit: Any) -> Floats | None:
+def row_exposure(file: FitsFile, unit: Extension) -> Floats | None:
     """Return the exposure, a column or a keyword. It is in s whatever TIMEUNIT says."""
     if has_column(unit, "EXPOSURE"):
         return column(unit, "EXPOSURE", "s")
     value = file.number("EXPOSURE", unit)
-    return None if value is None else np.full(len(unit.data), value)
+    return None if value is None else np.full(unit.rows, value)
 
 
 def _check_exposure(exposure: Floats | None, times: tuple[Floats, Floats]) -> None:
@@ -140,7 +232,8 @@ def _check_exposure(exposure: Floats | None, times: tuple[Floats, Floats]) -> No
         )
 
 
-def _intervals(file: FitsFile, unit: Any, exposure: Floats | None) -> tuple[Floats, Floats]:
+def row_times(file: FitsFile, unit: Extension, exposure: Floats | None) -> tuple[Floats, Floats]:
+    """Return each spectrum's start and stop, in s from the trigger."""
     first = next((name for name in ("TSTART", "TIME") if has_column(unit, name)), None)
     if first is None:
         raise InputError("its spectra have no times (a TIME or TSTART column)")

@@ -7,11 +7,10 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from astropy.utils.exceptions import AstropyWarning
-
 from bayesline.errors import InputError, require_number
 from bayesline.files import PathLike
-from bayesline.instruments.fitsfile import FitsFile
+from bayesline.instruments.fitsfile import FitsFile, naming
+from bayesline.instruments.fitsfile import causes as causes
 from bayesline.instruments.formats import FORMATS, Format
 from bayesline.instruments.spectra import Spectra
 
@@ -29,12 +28,9 @@ def read_spectra(path: PathLike, *, bin_width: float = DEFAULT_BIN_WIDTH) -> Spe
     """
     width = require_number("bin_width", bin_width, at_least=MIN_BIN_WIDTH)
     location = os.path.expanduser(path)
-    try:
-        with without_fits_warnings(), causes(location):
-            file = FitsFile(location)
-            return format_of(file).read(file, width)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with naming(location):
+        file = FitsFile(location)
+        return format_of(file).read(file, width)
 
 
 def format_of(file: FitsFile) -> Format:
@@ -52,17 +48,8 @@ def format_of(file: FitsFile) -> Format:
 @contextmanager
 def without_fits_warnings() -> Iterator[None]:
     """Hide astropy's remarks on old headers. Warning filters are global: not for use in threads."""
+    from astropy.utils.exceptions import AstropyWarning
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AstropyWarning)
         yield
-
-
-@contextmanager
-def causes(path: PathLike) -> Iterator[None]:
-    """Turn whatever a damaged file raises into an `InputError` that holds only the cause."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(str(error).removeprefix(f"{path}: ")) from None
-    except Exception as error:
-        raise InputError(f"is damaged or truncated ({type(error).__name__}: {error})") from error

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-import io
 import math
-import warnings
+import os
+import re
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from astropy.io import fits
+from numpy.typing import ArrayLike
 
-from bayesline.arrays import Flags, Floats
+from bayesline.arrays import Flags, Floats, Interval
 from bayesline.errors import InputError, warn
-from bayesline.files import PathLike, read_bytes
-from bayesline.tables.units import conversion_factor
+from bayesline.files import PathLike
+from bayesline.instruments import matrices as packing
+from bayesline.instruments.fitsfile import FitsFile, column, naming
+from bayesline.instruments.hdu import Extension
+from bayesline.instruments.names import gbm_detector
+
+#: A matrix is far from a time beyond this many s, in which an orbit turns a detector by 2°.
+FAR = 30.0
 
 
 @dataclass(frozen=True)
@@ -53,85 +59,163 @@ class Response:
         return np.asarray((centres >= band[0]) & (centres <= band[1]))
 
 
+@dataclass(frozen=True, eq=False)
+class StoredMatrix:
+    """One extension of a response file, which is unpacked when it is first needed."""
+
+    file: FitsFile
+    unit: Extension
+
+    @cached_property
+    def angle(self) -> float:
+        """DET_ANG in degrees, or NaN."""
+        angle = self.file.number("DET_ANG", self.unit)
+        return angle if angle is not None and 0 <= angle <= 180 else math.nan
+
+    @cached_property
+    def channels(self) -> Floats:
+        """Lower and upper energies in keV, shaped [channel, 2]."""
+        if packing.is_batse(self.unit):
+            return packing.batse_bins(self.unit, "E_EDGES", "NUMCHAN")
+        return packing.energy_bins(self.file.extension("EBOUNDS"), "E_MIN", "E_MAX")
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """The instrument and the detector."""
+        file, unit = self.file, self.unit
+        if packing.is_batse(unit):
+            mode = file.word("DET_MODE", unit).upper()
+            return f"BATSE-{mode}", f"{mode}{column(unit, 'DET_NUM')[0]:.0f}"
+        instrument, detector = file.word("INSTRUME", unit), file.word("DETNAM", unit)
+        if gbm := gbm_detector(file.word("TELESCOP", unit), instrument, detector):
+            return gbm[0], detector or gbm[1]
+        return "GBM-NaI" if instrument == "GBM" else instrument, detector
+
+    @cached_property
+    def response(self) -> Response:
+        """The matrix itself."""
+        unit, source = self.unit, str(self.file.path)
+        with naming(source):
+            if packing.is_batse(unit):
+                bins = packing.batse_bins(unit, "PHT_EDGE", "NUMEBINS")
+                area = packing.batse_area(unit, len(bins), len(self.channels))
+            else:
+                bins = packing.energy_bins(unit, "ENERG_LO", "ENERG_HI")
+                area = packing.ogip_area(unit, len(self.channels))
+            return Response(bins, self.channels, area, self.angle, *self.names, source)
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """A detector's matrices as it turns. ``responses[index]`` unpacks only that one.
+
+    Attributes
+    ----------
+    times
+        When each holds, in s from the trigger, shaped [matrix, 2]; infinite if the file does not
+        say.
+    """
+
+    stored: tuple[StoredMatrix, ...]
+    times: Floats
+
+    def __len__(self) -> int:
+        return len(self.stored)
+
+    def __getitem__(self, index: int) -> Response:
+        return self.stored[index].response
+
+    @property
+    def matrices(self) -> tuple[Response, ...]:
+        """Every matrix."""
+        return tuple(each.response for each in self.stored)
+
+    @property
+    def angles(self) -> Floats:
+        """Each matrix's angle in degrees, or NaN."""
+        return np.array([each.angle for each in self.stored])
+
+    def index_at(self, times: ArrayLike) -> np.ndarray:
+        """Return the matrix that covers each time, in s from the trigger, or else the nearest."""
+        moments = np.asarray(times, dtype=float)[..., None]
+        outside = np.maximum(self.times[:, 0] - moments, moments - self.times[:, 1])
+        return np.asarray(outside.argmin(axis=-1))
+
+    def distance(self, interval: Interval) -> float:
+        """Return the s between an interval and the nearest matrix; 0 if they share any time."""
+        gaps = np.maximum(self.times[:, 0] - interval[1], interval[0] - self.times[:, 1])
+        return max(float(gaps.min()), 0.0)
+
+    def with_angles(self) -> Responses | None:
+        """Return the matrices that have an angle, if any has."""
+        kept = np.flatnonzero(np.isfinite(self.angles))
+        stored = tuple(self.stored[index] for index in kept)
+        return Responses(stored, self.times[kept]) if stored else None
+
+
+def read_responses(path: PathLike) -> Responses:
+    """Read a file's matrices. ``file.rsp{2}`` takes only its second."""
+    name, number = (str(path), None) if os.path.exists(path) else split_link(str(path))
+    with naming(name):
+        return responses_in(FitsFile(name), number)
+
+
 def read_response(path: PathLike, time: float = 0.0) -> Response:
     """Read a response. Of several matrices, take the one for `time`, in s from the trigger."""
-    content, source = read_bytes(path), str(path)
-    if not content.startswith(b"SIMPLE  ="):
-        raise InputError(f"{source}: is not a FITS file")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", fits.verify.VerifyWarning)
-            warnings.filterwarnings("error", "File may have been truncated")
-            with fits.open(io.BytesIO(content)) as units:
-                tables = [unit for unit in units if isinstance(unit, fits.BinTableHDU)]
-                if batse := [unit for unit in tables if "DRM_SUM" in unit.columns.names]:
-                    return _batse(units[0].header, batse[0], source)
-                if matrices := [unit for unit in tables if "MATRIX" in unit.columns.names]:
-                    matrix = _matrix_at(matrices, units[0].header, time, source)
-                    return _ogip(units[0].header, matrix, units["EBOUNDS"], source)
-    except InputError:
-        raise
-    except (OSError, KeyError, IndexError, TypeError, ValueError, UserWarning) as error:
-        raise InputError(f"{source}: is not a whole, valid response file ({error})") from None
-    raise InputError(f"{source}: holds no response matrix; give a .rsp, .rsp2 or BATSE DRM file")
+    found = read_responses(path)
+    if (gap := found.distance((time, time))) > (0 if len(found) > 1 else FAR):
+        warn(f"{path}: has no matrix for {time:g} s; took one that is {gap:.3g} s away.")
+    return found[int(found.index_at(time))]
 
 
-def _matrix_at(matrices: list[Any], primary: Any, time: float, source: str) -> Any:
-    if len(matrices) == 1:
-        return matrices[0]
-    moment = primary["TRIGTIME"] + time
-    gaps = [max(m.header["TSTART"] - moment, moment - m.header["TSTOP"], 0) for m in matrices]
-    if min(gaps) > 0:
-        warn(f"{source}: has no matrix for {time:g} s; took one that is {min(gaps):.3g} s away.")
-    return matrices[int(np.argmin(gaps))]
+def split_link(link: str) -> tuple[str, int | None]:
+    """Return the name and the number in ``name{number}``."""
+    found = re.fullmatch(r"(.*)\{(\d{1,9})\}", link.strip())
+    return (found[1], int(found[2])) if found else (link.strip(), None)
 
 
-def _energies(table: Any, names: tuple[str, str], source: str) -> Floats:
-    factor = conversion_factor(table.columns[names[0]].unit or "", "keV", source)
-    return np.column_stack([table.data[name] for name in names]).astype(float) * factor
+def stored_matrices(file: FitsFile, number: int | None = None) -> list[StoredMatrix]:
+    """Return a file's matrices, or only the one of this `number`, counted from 1."""
+    file.require_intact()
+    units = [unit for unit in file.extensions if packing.is_matrix(unit)]
+    if not units:
+        raise InputError("holds no response matrix; give a .rsp, .rsp2 or BATSE DRM file")
+    if number is not None:
+        if not 1 <= number <= len(units):
+            raise InputError(f"has no matrix {{{number}}}: it holds {len(units)}")
+        units = [units[number - 1]]
+    if packing.is_batse(units[0]) and units[0].rows != 1:
+        raise InputError(f"holds {units[0].rows} detectors' matrices, not one")
+    if packing.photon_paths(units[0]) == "scattered":
+        raise InputError("holds only the photons that the atmosphere scatters (MAT_TYPE)")
+    return [StoredMatrix(file, unit) for unit in units]
 
 
-def _ogip(primary: Any, matrix: Any, bounds: Any, source: str) -> Response:
-    header, rows = matrix.header, matrix.data
-    channels = _energies(bounds, ("E_MIN", "E_MAX"), source)
-    # GBM's files give no TLMIN and count from 1, although their EBOUNDS counts from 0.
-    origin = int(header.get(f"TLMIN{matrix.columns.names.index('F_CHAN') + 1}", 1))
-    area = np.zeros((len(rows), len(channels)))
-    columns = (rows[name] for name in ("N_GRP", "F_CHAN", "N_CHAN", "MATRIX"))
-    for target, groups, starts, lengths, values in zip(area, *columns, strict=True):
-        used = 0
-        for group in range(groups):
-            first, length = int(np.ravel(starts)[group]) - origin, int(np.ravel(lengths)[group])
-            if length and not 0 <= first <= len(channels) - length:
-                raise InputError(f"{source}: F_CHAN reaches beyond the channels; check its TLMIN")
-            target[first : first + length] = np.ravel(values)[used : used + length]
-            used += length
-    unit = matrix.columns["MATRIX"].unit or ""
-    if header.get("HDUCLAS3") in ("REDIST", "DETECTOR") or (
-        "SPECRESP" not in matrix.name and "cm" not in unit and header.get("HDUCLAS3") != "FULL"
-    ):
-        raise InputError(f"{source}: has no effective area; multiply the RMF by its ARF first")
-    detector = str(header.get("DETNAM", primary.get("DETNAM", ""))).strip()
-    instrument = str(header.get("INSTRUME", primary.get("INSTRUME", ""))).strip()
-    if instrument == "GBM":
-        instrument = "GBM-BGO" if detector.startswith("BGO") else "GBM-NaI"
-    photon_bins = _energies(matrix, ("ENERG_LO", "ENERG_HI"), source)
-    angle = float(header.get("DET_ANG", math.nan))
-    return Response(photon_bins, channels, area, angle, instrument, detector, source)
-
-
-def _batse(primary: Any, table: Any, source: str) -> Response:
-    if len(table.data) != 1:
-        raise InputError(f"{source}: holds {len(table.data)} detectors' matrices, not one")
-    row = table.data[0]
-    photon, channel = (
-        np.lib.stride_tricks.sliding_window_view(row[edges][: row[count]], 2).astype(float)
-        for edges, count in (("PHT_EDGE", "NUMEBINS"), ("E_EDGES", "NUMCHAN"))
+def responses_in(file: FitsFile, number: int | None = None) -> Responses:
+    """Return a file's matrices with their times."""
+    stored = stored_matrices(file, number)
+    times = np.array([_span(file, each.unit) for each in stored])
+    if len(stored) == 1 or _is_series(times):
+        return Responses(tuple(stored), times)
+    # 3ML repeats one matrix for each of a file's spectra.
+    first = stored[0].response
+    if all(np.array_equal(each.response.area, first.area) for each in stored[1:]):
+        return Responses((stored[0],), np.array([[times.min(), times.max()]]))
+    raise InputError(
+        f"its {len(stored)} matrices differ but are not a series in time (TSTART, TRIGTIME). "
+        f"Choose one, as in {file.path.name}{{1}}, or add them up if they are parts of one response"
     )
-    # Stored channel by channel, each without its first N_ZEROS − 1 photon bins.
-    stored = np.arange(len(photon)) >= row["N_ZEROS"][: len(channel), None] - 1
-    area = np.zeros(stored.shape)
-    area[stored] = row["DRM_SUM"][: stored.sum()]
-    mode = primary["DET_MODE"].strip()
-    names = f"BATSE-{mode}", f"{mode}{row['DET_NUM']}"
-    return Response(photon, channel, area.T, math.nan, *names, source)
+
+
+def _span(file: FitsFile, unit: Extension) -> Interval:
+    start, stop, trigger = (file.number(key, unit) for key in ("TSTART", "TSTOP", "TRIGTIME"))
+    if start is None or stop is None or trigger is None or stop < start:
+        return -math.inf, math.inf
+    # Some tools write times that already count from the trigger.
+    zero = trigger if abs(start - trigger) < abs(start) else 0.0
+    return start - zero, stop - zero
+
+
+def _is_series(times: Floats) -> bool:
+    start, stop = times[np.lexsort(times.T[::-1])].T
+    return bool(np.isfinite(times).all() and (np.diff(start + stop) > 0).all())

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayesline.arrays import Flags, Floats
+from bayesline.arrays import Flags, Floats, Interval
 from bayesline.errors import InputError
+from bayesline.instruments.responses import FAR, Response, Responses
 
 #: A stretch without a count is taken as switched off if this many were due in it.
 _DUE = 30
 
 #: What may be doubtful about a detector's files. The names are stored, so they never change.
-FILE_FLAGS: dict[str, str] = {}
+FILE_FLAGS: dict[str, str] = {
+    "response_far": f"the nearest response matrix is over {FAR:g} s from the burst",
+    "response_superseded": "the response was made for a position that a newer response replaces",
+    "response_direct_only": "the response leaves out the photons that the atmosphere scatters",
+    "repeated_events": "events were in the file more than once, and are counted once",
+    "bad_channels": "QUALITY marks part of the band in some rows, and that part is left out",
+}
 
 
 @dataclass(frozen=True)
@@ -22,10 +29,16 @@ class Identity:
 
     Attributes
     ----------
+    burst
+        Its name, or "" if the headers give none.
     kind
         The data type, such as ``CSPEC``, ``TTE`` or ``SHERB``.
     rank
         Of two files for one detector, the one with the higher rank is used.
+    trigger
+        The trigger's time in s on the mission's clock, by which a response finds its data.
+    response_files, background_files
+        The files that it links to, where they lie beside it.
     """
 
     instrument: str
@@ -33,18 +46,22 @@ class Identity:
     detector: str
     kind: str
     rank: tuple[int, ...] = ()
+    trigger: float | None = None
+    response_files: tuple[str, ...] = ()
+    background_files: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """One detector's raw counts, without the rows that are unusable.
+    """One detector's raw counts, live time and response, without the rows that are unusable.
 
     Attributes
     ----------
     t_start, t_stop
         In s from the trigger, in order and without overlaps. There may be gaps.
     counts
-        By row and channel, background included, with no live-time correction.
+        By row and channel, background included, with no live-time correction; 0 where not
+        `usable`.
     e_min, e_max
         Each channel's edges, in keV.
     angle
@@ -53,6 +70,18 @@ class Spectra:
         The lowest usable energy in keV, if it is known for the instrument.
     artifact_channels
         How many channels above the low-energy cutoff are assumed unusable.
+    live_time
+        In s, by row. By default, each row's width.
+    usable
+        By row and channel, read-only. By default, all are.
+    responses
+        The matrices for these channels, if there are any.
+    pointings
+        The matrices that give the angle as it drifts. They may be those of other channels.
+    flags
+        Names from `FILE_FLAGS`.
+    trigger
+        The mission time in s that the times count from, if the file gives it.
     """
 
     t_start: Floats
@@ -66,6 +95,30 @@ class Spectra:
     angle: float | None = None
     e_low: float | None = None
     artifact_channels: int = 0
+    live_time: Floats = field(default_factory=lambda: np.zeros(0))
+    usable: Flags = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    responses: Responses | None = None
+    pointings: Responses | None = None
+    flags: frozenset[str] = frozenset()
+    trigger: float | None = None
+
+    def __post_init__(self) -> None:
+        if not self.live_time.size:
+            object.__setattr__(self, "live_time", self.t_stop - self.t_start)
+        if not self.usable.size:
+            object.__setattr__(self, "usable", np.broadcast_to(True, self.counts.shape))
+
+    def response_at(self, time: float) -> Response:
+        """Return the matrix for a time in s from the trigger, or else the nearest."""
+        if self.responses is None:
+            raise InputError(f"detector {self.detector} of {self.burst} has no response")
+        return self.responses[int(self.responses.index_at(time))]
+
+    def angle_during(self, window: Interval) -> float | None:
+        """Return the angle in degrees at the middle of a window, if anything gives it."""
+        if self.pointings is None:
+            return self.angle
+        return float(self.pointings.angles[self.pointings.index_at(sum(window) / 2)])
 
 
 def usable_spectra(
@@ -77,8 +130,14 @@ def usable_spectra(
     *,
     angle: float | None = None,
     e_low: float | None = None,
+    live_time: Floats | None = None,
+    usable: Flags | None = None,
+    trigger: float | None = None,
 ) -> Spectra:
-    """Check what a reader found, and keep the `good` rows in which the detector was on."""
+    """Check what a reader found, and keep the `good` rows in which the detector was on.
+
+    `live_time` is in s by row, and `usable` marks the cells of `counts` that can be trusted.
+    """
     e_min, e_max = energies
     if counts.ndim != 2 or counts.shape[1] != len(e_min):
         raise InputError(f"its spectra do not have the {len(e_min)} channels of its energy scale")
@@ -86,23 +145,48 @@ def usable_spectra(
         raise InputError("its channels' energies are missing or out of order")
     # Mission times near 1e8 s carry 1e-8 s of rounding, which must not make bins overlap.
     start, stop = (np.round(values, 6) + 0.0 for values in times)
+    if usable is not None:
+        counts, good = np.where(usable, counts, 0), good & usable.any(axis=1)
+    if live_time is not None:
+        good = good & (live_time > 0)
     totals = counts.sum(axis=1, dtype=float)
     good = good & np.isfinite(start) & np.isfinite(stop) & (stop > start) & np.isfinite(totals)
-    if (counts.min(axis=1, initial=0)[good] < 0).any():
+    if not counts.min(initial=0) >= 0 and (counts.min(axis=1)[good] < 0).any():
         raise InputError("has negative counts, so its background is already subtracted")
     _require_one_series(start[good], stop[good], totals[good])
     rows = _in_order(start, stop, np.flatnonzero(good))
     if not totals[rows].any():
         raise InputError("has no usable row with counts")
-    rows = rows[~_switched_off(stop[rows] - start[rows], totals[rows])]
-    start, stop = start[rows], stop[rows]
+    live = stop - start if live_time is None else np.minimum(live_time, stop - start)
+    rows = rows[~_switched_off(live[rows], totals[rows])]
+    kept = slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows  # spares a copy
+    start, stop = start[kept], stop[kept]
     stop[:-1] = np.minimum(stop[:-1], start[1:])
     if angle is not None and not 0 <= angle <= 180:
         angle = None
-    if (e_min[1:] < e_min[:-1]).all():  # E_low is estimated from the lowest channel up
-        counts, e_min, e_max = counts[:, ::-1], e_min[::-1], e_max[::-1]
-    names = identity.instrument, identity.burst, identity.detector
-    return Spectra(start, stop, counts[rows], e_min, e_max, *names, angle, e_low)
+    # E_low is estimated from the lowest channel up.
+    rising = slice(None, None, -1 if (e_min[1:] < e_min[:-1]).all() else 1)
+    return Spectra(
+        start,
+        stop,
+        counts[kept][:, rising],
+        e_min[rising],
+        e_max[rising],
+        identity.instrument,
+        identity.burst,
+        identity.detector,
+        angle,
+        e_low,
+        live_time=live[kept],
+        usable=np.zeros(0, dtype=bool) if usable is None else usable[kept][:, rising],
+        trigger=trigger,
+    )
+
+
+def whole_counts(counts: Floats) -> Floats:
+    """Undo the rounding of counts that were stored as single-precision rates."""
+    whole = np.round(counts)
+    return np.where(np.abs(counts - whole) <= 1e-3 + 1e-6 * whole, whole, counts)
 
 
 def _require_one_series(start: Floats, stop: Floats, totals: Floats) -> None:

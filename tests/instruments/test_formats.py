@@ -148,7 +148,6 @@ def test_energies_come_from_the_named_response_and_bad_channels_cost_no_rows(tmp
         ("no usable row", {"COUNTS": 0 * COUNTS}),
         ("may be rates", {"COUNTS": COUNTS / 0.7, "keys": {"HDUCLAS3": "RATE"}}),
         ("several detectors", {"TSTART": START // 2}),
-        ("no OBJECT", {"name": ""}),
         ("cannot be converted to s", {"TSTART": (START, "keV")}),
     ],
 )

@@ -11,7 +11,9 @@ _MERIT = {"CSPEC": 3, "CTIME": 1}
 
 def recognises(file: FitsFile) -> bool:
     """Tell whether this is a CSPEC or CTIME file."""
-    return gbm.is_gbm(file) and file.word("DATATYPE").upper() in _MERIT
+    binned = gbm.is_gbm(file) and file.word("DATATYPE").upper() in _MERIT
+    # Other tools keep the DATATYPE of their input, and add links to a background and a response.
+    return binned and file.word("FILETYPE").upper() in ("PHAII", "") and not gbm.is_gtbin(file)
 
 
 def identify(file: FitsFile) -> Identity:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from bayesline.arrays import Flags, Floats
@@ -12,12 +14,17 @@ from bayesline.instruments.spectra import Identity, Spectra, usable_spectra
 
 #: The most bins that one file's events are sorted into, the background's included.
 MAX_EVENT_BINS = 1_000_000
+_MOST_CELLS = 256 * MAX_EVENT_BINS
+#: The dead time in s after an event, and after one in the overflow channel, unless the file says.
+_DEAD = {"EVT_DEAD": 2.6e-6, "EVTDEDHI": 1e-5}
 
 
 def recognises(file: FitsFile) -> bool:
     """Tell whether this is a TTE file. Tools that bin one keep its DATATYPE."""
-    binned = file.word("FILETYPE").upper() in ("PHAII", "SPECTRUM")
-    return gbm.is_gbm(file) and file.word("DATATYPE").upper() == "TTE" and not binned
+    if not (gbm.is_gbm(file) and file.word("DATATYPE").upper() == "TTE"):
+        return False
+    native = "PHOTON LIST" in file.word("FILETYPE").upper() and not gbm.is_gtbin(file)
+    return native or file.find("SPECTRUM") is None
 
 
 def identify(file: FitsFile) -> Identity:
@@ -27,41 +34,76 @@ def identify(file: FitsFile) -> Identity:
 
 def read(file: FitsFile, bin_width: float) -> Spectra:
     """Bin the events, in any order. Only bins that lie wholly in good time are kept."""
-    identity, events = identify(file), file.extension("EVENTS")
-    times, channels = ogip.since_trigger(file, events, "TIME"), column(events, "PHA")
-    energies, bounds = ogip.energies(file), file.extension("EBOUNDS")
-    size = len(energies[0])
-    channels -= column(bounds, "CHANNEL")[0] if has_column(bounds, "CHANNEL") else 0
+    identity, events, bounds = identify(file), file.extension("EVENTS"), file.extension("EBOUNDS")
+    times, energies = ogip.since_trigger(file, events, "TIME"), ogip.energies(bounds)
+    size, channels = len(energies[0]), events.values("PHA").astype(np.int64)
+    channels -= int(column(bounds, "CHANNEL")[0]) if has_column(bounds, "CHANNEL") else 0
     valid = np.isfinite(times) & (channels >= 0) & (channels < size)
-    times, columns = times[valid], channels[valid].astype(np.int64)
+    if not valid.all():
+        times, channels = times[valid], channels[valid]
     if not len(times):
         raise InputError("has no events")
-    span = float(np.ptp(times))
+    listed = len(times)
+    times, channels = _once_each(times, channels)
+    span = float(times[-1] - times[0])
     if span > MAX_EVENT_BINS * bin_width:
         raise InputError(
             f"its {span:,.0f} s of events would fill {span / bin_width:,.0f} bins and the limit "
             f"is {MAX_EVENT_BINS:,}. Rebin it with a --bin-width of "
             f"{1.1 * span / MAX_EVENT_BINS:.2g} s or more"
         )
+    if span / bin_width * size > _MOST_CELLS:
+        raise InputError(f"its {size:,} channels are too many for bins of {bin_width:g} s")
     # Rounding first keeps an event on an edge in the later bin, whatever the mission time.
     rows = np.floor(np.round(times, 7) / bin_width + 1e-9).astype(np.int64)
-    first = int(rows.min())
-    edges: Floats = np.arange(first, rows.max() + 2, dtype=np.float64) * bin_width
+    edges: Floats = np.arange(rows[0], rows[-1] + 2, dtype=np.float64) * bin_width
+    counts = _histogram((rows - rows[0]) * size + channels, len(edges) - 1, size)
+    dead, overflow = (file.number(key, events) or usual for key, usual in _DEAD.items())
+    lost = dead * counts[:, :-1].sum(axis=1, dtype=float) + overflow * counts[:, -1]
+    found = usable_spectra(
+        identity,
+        (edges[:-1], edges[1:]),
+        counts,
+        energies,
+        _in_good_time(file, edges, times),
+        e_low=gbm.E_LOW.get(identity.instrument),
+        # A bin's last event may be dead into the next, so the sum can exceed a short bin.
+        live_time=np.maximum(bin_width - lost, 0.01 * bin_width),
+        trigger=identity.trigger,
+    )
+    repeated = listed - len(times) > 1e-4 * listed
+    return dataclasses.replace(found, flags=frozenset(["repeated_events"] * repeated))
+
+
+def _once_each(times: Floats, channels: np.ndarray) -> tuple[Floats, np.ndarray]:
+    """Sort events by time, and drop those that repeat another's time and channel."""
+    if (times[1:] < times[:-1]).any():
+        order = np.argsort(times, kind="stable")
+        times, channels = times[order], channels[order]
+    ties = np.flatnonzero(times[1:] == times[:-1])
+    tied = np.union1d(ties, ties + 1)
+    tied = tied[np.lexsort((channels[tied], times[tied]))]
+    together, alike = np.diff(times[tied]) == 0, np.diff(channels[tied]) == 0
+    repeats, others = tied[1:][together & alike], int((together & ~alike).sum())
+    # A coarse clock gives real events one time too, but then mostly in different channels.
+    if len(repeats) <= others / 4 or others > (len(times) - len(repeats)) / 2:
+        return times, channels
+    return np.delete(times, repeats), np.delete(channels, repeats)
+
+
+def _histogram(cells: np.ndarray, rows: int, size: int) -> Floats:
+    if rows <= 100_000:
+        return np.bincount(cells, minlength=rows * size).reshape(rows, size).astype(float)
     # Single precision halves the memory of fine bins, and is exact for their few counts.
-    counts = np.zeros((len(edges) - 1, size), dtype="f4" if len(edges) > 100_000 else "f8")
-    cells, number = np.unique((rows - first) * size + columns, return_counts=True)
-    counts.ravel()[cells] = number
-    good = _in_good_time(file, edges, times)
-    e_low = gbm.E_LOW.get(identity.instrument)
-    return usable_spectra(identity, (edges[:-1], edges[1:]), counts, energies, good, e_low=e_low)
+    counts = np.zeros((rows, size), dtype="f4")
+    filled, number = np.unique(cells, return_counts=True)
+    counts.ravel()[filled] = number
+    return counts  # type: ignore[return-value]
 
 
 def _in_good_time(file: FitsFile, edges: Floats, times: Floats) -> Flags:
-    good = (edges[:-1] >= times.min()) & (edges[1:] <= times.max())
-    if (table := file.find("GTI")) is None or not len(table.data):
+    good = (edges[:-1] >= times[0]) & (edges[1:] <= times[-1])
+    if (intervals := ogip.good_times(file)) is None:
         return good
-    inside = np.zeros(len(good), dtype=bool)
-    starts, stops = (ogip.since_trigger(file, table, name) for name in ("START", "STOP"))
-    for start, stop in zip(starts, stops, strict=True):
-        inside |= (edges[:-1] >= start - 1e-6) & (edges[1:] <= stop + 1e-6)
-    return good & inside
+    latest = np.searchsorted(intervals[0], edges[:-1] + 1e-6, side="right") - 1
+    return np.asarray(good & (latest >= 0) & (edges[1:] <= intervals[1][latest] + 1e-6))

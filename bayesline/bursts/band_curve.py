@@ -14,8 +14,8 @@ from bayesline.instruments.spectra import Spectra
 #: Bins wider than this (s) are background accumulations, and do not resolve a burst.
 RESOLVED = 20.0
 _JITTER = 2.5e-3  # s between neighbouring bins that is not a gap
-#: A row that was live for less than this share of the usual is shortened to its live time.
-_PARTLY_LIVE = 0.9
+#: Dead time below this share is left alone: it takes a burst that far outshines its background.
+_DEAD = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class BandCounts:
     curve
         In the file's own bins.
     live_share
-        Each bin's live fraction, over that of a bin that is fully live.
+        Each bin's, as `live_share` gives it.
     width
         Of the channels that were summed, in keV.
     flags
@@ -101,14 +101,15 @@ class BandCounts:
     def while_live(self) -> Curve:
         """The curve with its partly live bins shortened, so that counts over width is a rate."""
         curve, share = self.curve, self.live_share
-        stop = np.where(share < _PARTLY_LIVE, curve.start + share * curve.width, curve.stop)
+        stop = np.where(share < 1, curve.start + share * curve.width, curve.stop)
         return Curve(curve.start, stop, curve.counts)
 
 
 def live_share(spectra: Spectra) -> Floats:
-    """Return each row's live fraction, over that of the rows with only the usual dead time."""
+    """Return each row's live fraction over the usual one, or 1 if it is nearly as live."""
     fraction = spectra.live_time / (spectra.t_stop - spectra.t_start)
-    return np.asarray(fraction / np.median(fraction[fraction >= 0.95 * fraction.max()]))
+    share = fraction / np.median(fraction[fraction >= (1 - _DEAD) * fraction.max()])
+    return np.where(share < 1 - _DEAD, share, 1.0)
 
 
 def channels_in(spectra: Spectra, band: Interval) -> Flags:

@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 
 from bayesline.arrays import Floats, Interval
+from bayesline.bursts.band_curve import live_share
 from bayesline.errors import InputError, require_number, warn
 from bayesline.files import PathLike
+from bayesline.instruments.matrices import photon_paths
 from bayesline.instruments.names import detector_key
 from bayesline.instruments.reading import read_spectra
-from bayesline.instruments.responses import Response, read_response
-from bayesline.instruments.spectra import Spectra
+from bayesline.instruments.responses import Response, read_responses
+from bayesline.instruments.spectra import FILE_FLAGS, Spectra
 
 #: The energies in keV that are fitted unless the user says otherwise. These are assumptions.
 FIT_RANGES = {
@@ -66,7 +68,7 @@ def load_detectors(
         if len(values) != len(paths):
             raise InputError(f"{len(values)} {name} were given for {len(paths)} responses")
     detectors = [
-        _detector(read_response(os.path.expanduser(path), time), background, angle, interval)
+        _detector(os.path.expanduser(path), time, background, angle, interval)
         for path, background, angle in zip(paths, backgrounds, given, strict=True)
     ]
     if len(kinds := {response.instrument for response, _ in detectors}) > 1:
@@ -75,12 +77,21 @@ def load_detectors(
 
 
 def _detector(
-    response: Response, background: Any, angle: float | None, interval: Interval | None
+    file: str, time: float, background: Any, angle: float | None, interval: Interval | None
 ) -> tuple[Response, Floats]:
-    known = response.angle
+    matrices, spectra = read_responses(file), None
+    source = matrices.stored[0].file.path
     if background is None or isinstance(background, str | os.PathLike):
-        path = _data_file_beside(Path(response.source)) if background is None else background
+        path = _data_file_beside(source) if background is None else background
         spectra = read_spectra(path)
+        linked = spectra.responses
+        if matrices.untimed and linked and source.samefile(linked.stored[0].file.path):
+            matrices = linked
+    response = matrices.chosen_for(time)
+    known = response.angle
+    if photon_paths(matrices.stored[0].unit) == "direct":
+        warn(f"{file}: {FILE_FLAGS['response_direct_only']} (MAT_TYPE).")
+    if spectra is not None:
         _require_match(response, spectra, path)
         rate = _mean_rate(spectra, interval, path)
         if math.isnan(known) and spectra.angle is not None:
@@ -121,22 +132,17 @@ def _data_file_beside(response: Path) -> Path:
 
 def _require_match(response: Response, spectra: Spectra, path: PathLike) -> None:
     problem = f"{path}: does not go with {response.source}"
-    if len(spectra.e_min) != len(response.channels):
-        raise InputError(
-            f"{problem}: it has {len(spectra.e_min)} channels, not {len(response.channels)}"
-        )
     if response.instrument in FIT_RANGES and spectra.instrument != response.instrument:
         raise InputError(f"{problem}: it is from {spectra.instrument}, not {response.instrument}")
-    # A gain correction moves a response's edges by a few percent.
-    if not np.allclose(spectra.e_min[1:], response.channels[1:, 0], rtol=0.1):
-        raise InputError(f"{problem}: their channels' energies differ by more than 10%")
+    if difference := spectra.mismatch(response.channels):
+        raise InputError(f"{problem}: {difference}")
     if response.instrument in FIT_RANGES and detector_key(response.detector) != spectra.detector:
         warn(f"{path}: is from detector {spectra.detector}, and {response.source} from another.")
 
 
 def _mean_rate(spectra: Spectra, interval: Interval | None, path: PathLike) -> Floats:
     """Average the rows within `interval`, or else the 200 s up to the last before the burst."""
-    width = spectra.t_stop - spectra.t_start
+    width = (spectra.t_stop - spectra.t_start) * live_share(spectra)
     if interval is None:
         rows = spectra.t_stop <= _BEFORE_TRIGGER
         # By the clock: data from before a long gap, such as an SAA passage, have another rate.
@@ -150,6 +156,12 @@ def _mean_rate(spectra: Spectra, interval: Interval | None, path: PathLike) -> F
             f"{spectra.t_stop[-1]:.6g} s; choose a quiet part (--background-interval)."
         )
     # A channel that happened to be empty must not make one count look infinitely significant.
-    return np.asarray(
-        np.maximum(spectra.counts[rows].sum(axis=0, dtype=float), 0.5) / width[rows].sum()
-    )
+    counts = np.maximum(spectra.counts[rows].sum(axis=0, dtype=float), 0.5)
+    seconds = width[rows] @ spectra.usable[rows]
+    if (seen := seconds > 0).all():
+        return np.asarray(counts / seconds)
+    warn(f"{path}: QUALITY marks {(~seen).sum()} channels bad; their background is interpolated.")
+    span, centre = spectra.e_max - spectra.e_min, (spectra.e_max + spectra.e_min) / 2
+    known = seen & (span > 0)
+    density = np.interp(centre, centre[known], counts[known] / (seconds * span)[known])
+    return np.where(seen, counts / np.where(seen, seconds, 1), np.maximum(density * span, 1e-9))

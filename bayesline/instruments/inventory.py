@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from bayesline.errors import InputError
 from bayesline.instruments.fitsfile import FitsFile, causes
-from bayesline.instruments.listing import RESPONSE, UNFINISHED, LeftOut, Source, list_files
+from bayesline.instruments.listing import (
+    RESPONSE,
+    UNFINISHED,
+    LeftOut,
+    Source,
+    list_files,
+    superseded,
+)
 from bayesline.instruments.matrices import photon_paths
 from bayesline.instruments.names import burst_in, burst_key, detector_key
 from bayesline.instruments.reading import format_of
@@ -23,7 +27,6 @@ from bayesline.instruments.spectra import Identity, Spectra
 __all__ = ["UNFINISHED", "DetectorFiles", "LeftOut", "Source", "read_detector", "take_inventory"]
 
 ORPHAN = "is a response whose data file was left out"
-_MOVED = 0.5  # degrees between two positions of a burst; headers round them to 0.1
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ def take_inventory(
     by_burst: dict[str, list[Source]] = {}
     for key, group in responses.items():
         by_burst.setdefault(key[0], []).extend(group)
-    stale = {name: _superseded(group) for name, group in by_burst.items()}
+    stale = {name: superseded(group) for name, group in by_burst.items()}
     bursts: dict[str, list[DetectorFiles]] = {}
     for key, group in sorted(data.items()):
         old = stale.get(key[0], frozenset())
@@ -127,29 +130,6 @@ def _paired(
         else:
             left_out.append(LeftOut(source.name, "is a response without a data file"))
     return paired
-
-
-def _superseded(responses: Sequence[Source]) -> frozenset[str]:
-    """Return the paths of a burst's responses whose position differs from the newest one's."""
-    placed = [(each, each.position) for each in responses if each.position is not None]
-    # .rsp and .rsp2 files are numbered apart, so dates tell more than versions.
-    dated = all(each.date for each, _ in placed)
-    ages = [(each.date * dated, each.identity.rank[1:]) for each, _ in placed]
-    if not placed:
-        return frozenset()
-    newest = max(ages)
-    final = placed[ages.index(newest)][1]
-    return frozenset(
-        each.path
-        for (each, position), age in zip(placed, ages, strict=True)
-        if age < newest and _separation(position, final) > _MOVED
-    )
-
-
-def _separation(one: tuple[float, float], other: tuple[float, float]) -> float:
-    ra, dec, other_ra, other_dec = map(math.radians, (*one, *other))
-    across = math.cos(dec) * math.cos(other_dec) * math.cos(ra - other_ra)
-    return math.degrees(math.acos(max(min(math.sin(dec) * math.sin(other_dec) + across, 1), -1)))
 
 
 def read_detector(
@@ -248,20 +228,12 @@ def _with_response(
 
 def _fault(responses: Responses, spectra: Spectra) -> str:
     """Return why these matrices cannot serve the spectra, or ""."""
+    if responses.untimed:
+        return "has several matrices without times, and no data file's RESPFILE gives them"
     index = int(responses.index_at(0.0))
     try:
         with causes(responses.stored[index].file.path):
-            problem = channel_mismatch(responses[index].channels, spectra)
+            problem = spectra.mismatch(responses[index].channels)
     except InputError as error:
         return str(error)
     return problem and f"is a response for other channels: {problem}"
-
-
-def channel_mismatch(channels: np.ndarray, spectra: Spectra) -> str:
-    """Return how the spectra's channels differ from a response's, shaped [channel, 2], or ""."""
-    if len(spectra.e_min) != len(channels):
-        return f"the data have {len(spectra.e_min)} channels, not {len(channels)}"
-    # A gain correction moves a response's edges by a few percent.
-    if not np.allclose(spectra.e_min[1:], channels[1:, 0], rtol=0.1):
-        return "their channels' energies differ by more than 10%"
-    return ""

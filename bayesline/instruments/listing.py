@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,7 @@ from bayesline.parallel import map_tasks
 UNFINISHED = ".part"
 #: The `Identity.kind` of a response.
 RESPONSE = "response"
+_MOVED = 0.5  # degrees between two positions of a burst; headers round them to 0.1
 _BATCH = 64  # files to a task
 
 
@@ -122,3 +124,26 @@ def _response_identity(file: FitsFile) -> Identity:
         burst, trigger = next(filter(None, numbers), ""), batse_bfits.trigger_time(file)
     burst = "" if burst.lower() in ("none", "unknown", "grb") else burst
     return Identity(instrument, burst, detector_key(detector or instrument), RESPONSE, (), trigger)
+
+
+def superseded(responses: Sequence[Source]) -> frozenset[str]:
+    """Return the paths of a burst's responses whose position differs from the newest one's."""
+    placed = [(each, each.position) for each in responses if each.position is not None]
+    # .rsp and .rsp2 files are numbered apart, so dates tell more than versions.
+    dated = all(each.date for each, _ in placed)
+    ages = [(each.date * dated, each.identity.rank[1:]) for each, _ in placed]
+    if not placed:
+        return frozenset()
+    newest = max(ages)
+    final = placed[ages.index(newest)][1]
+    return frozenset(
+        each.path
+        for (each, position), age in zip(placed, ages, strict=True)
+        if age < newest and _separation(position, final) > _MOVED
+    )
+
+
+def _separation(one: tuple[float, float], other: tuple[float, float]) -> float:
+    ra, dec, other_ra, other_dec = map(math.radians, (*one, *other))
+    across = math.cos(dec) * math.cos(other_dec) * math.cos(ra - other_ra)
+    return math.degrees(math.acos(max(min(math.sin(dec) * math.sin(other_dec) + across, 1), -1)))

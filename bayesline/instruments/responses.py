@@ -135,6 +135,11 @@ class Responses:
         """Each matrix's angle in degrees, or NaN."""
         return np.array([each.angle for each in self.stored])
 
+    @property
+    def untimed(self) -> bool:
+        """Whether there are several matrices, and only their data file says when each holds."""
+        return len(self) > 1 and not np.isfinite(self.times).any()
+
     def index_at(self, times: ArrayLike) -> np.ndarray:
         """Return the matrix that covers each time, in s from the trigger, or else the nearest."""
         moments = np.asarray(times, dtype=float)[..., None]
@@ -145,6 +150,15 @@ class Responses:
         """Return the s between an interval and the nearest matrix; 0 if they share any time."""
         gaps = np.maximum(self.times[:, 0] - interval[1], interval[0] - self.times[:, 1])
         return max(float(gaps.min()), 0.0)
+
+    def chosen_for(self, time: float) -> Response:
+        """Return the matrix for one time, with a warning if none was made for it."""
+        path = self.stored[0].file.path
+        if self.untimed:
+            warn(f"{path}: has {len(self)} matrices without times; took {path.name}{{1}}.")
+        elif (gap := self.distance((time, time))) > (0 if len(self) > 1 else FAR):
+            warn(f"{path}: has no matrix for {time:g} s; took one that is {gap:.3g} s away.")
+        return self[int(self.index_at(time))]
 
     def with_angles(self) -> Responses | None:
         """Return the matrices that have an angle, if any has."""
@@ -162,10 +176,7 @@ def read_responses(path: PathLike) -> Responses:
 
 def read_response(path: PathLike, time: float = 0.0) -> Response:
     """Read a response. Of several matrices, take the one for `time`, in s from the trigger."""
-    found = read_responses(path)
-    if (gap := found.distance((time, time))) > (0 if len(found) > 1 else FAR):
-        warn(f"{path}: has no matrix for {time:g} s; took one that is {gap:.3g} s away.")
-    return found[int(found.index_at(time))]
+    return read_responses(path).chosen_for(time)
 
 
 def split_link(link: str) -> tuple[str, int | None]:
@@ -197,10 +208,12 @@ def responses_in(file: FitsFile, number: int | None = None) -> Responses:
     times = np.array([_span(file, each.unit) for each in stored])
     if len(stored) == 1 or _is_series(times):
         return Responses(tuple(stored), times)
-    # 3ML repeats one matrix for each of a file's spectra.
     first = stored[0].response
-    if all(np.array_equal(each.response.area, first.area) for each in stored[1:]):
+    same = (np.array_equal(each.response.area, first.area) for each in stored[1:])
+    if len({str(each.angle) for each in stored}) == 1 and all(same):
         return Responses((stored[0],), np.array([[times.min(), times.max()]]))
+    if file.word("CREATOR", stored[0].unit).startswith("3ML"):  # one for each of a file's spectra
+        return Responses(tuple(stored), np.full(times.shape, (-math.inf, math.inf)))
     raise InputError(
         f"its {len(stored)} matrices differ but are not a series in time (TSTART, TRIGTIME). "
         f"Choose one, as in {file.path.name}{{1}}, or add them up if they are parts of one response"

@@ -114,6 +114,15 @@ class Spectra:
             raise InputError(f"detector {self.detector} of {self.burst} has no response")
         return self.responses[int(self.responses.index_at(time))]
 
+    def mismatch(self, channels: Floats) -> str:
+        """Return how a response's channels, shaped [channel, 2], differ from these, or ""."""
+        if len(self.e_min) != len(channels):
+            return f"the data have {len(self.e_min)} channels, not {len(channels)}"
+        # A gain correction moves a response's edges by a few percent.
+        if not np.allclose(self.e_min[1:], channels[1:, 0], rtol=0.1):
+            return "their channels' energies differ by more than 10%"
+        return ""
+
     def angle_during(self, window: Interval) -> float | None:
         """Return the angle in degrees at the middle of a window, if anything gives it."""
         if self.pointings is None:

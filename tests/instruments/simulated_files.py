@@ -10,6 +10,9 @@ TIMES = np.arange(-150.0, 251)
 #: 2010-01-02 at a quarter of the day.
 BURST, TRIGGER = "bn100102250", (9 * 365 + 2 + 1 + 0.25) * 86400
 
+#: A response in cm², with a photon bin for each channel, and a tail to the channels below it.
+AREA = 64 * np.eye(len(EDGES) - 1) + np.tri(len(EDGES) - 1, k=-1)
+
 
 def spectra(seed=0, times=TIMES, burst=(0, 20), height=40):
     """Poisson counts on 20 count/s in each channel, with a flat burst."""
@@ -72,16 +75,37 @@ def events(counts, seed=0):
     return TIMES[rows] + rng.uniform(1e-4, 1 - 1e-4, len(cells)), channels
 
 
-def response(folder, angles=((-150, 250, 30.0),), *, detector=3, version=0, day=2):
+def matrix_columns(**changes):
+    ones, bins = np.ones(len(AREA), int), {"ENERG_LO": EDGES[:-1], "ENERG_HI": EDGES[1:]}
+    groups = {"N_GRP": ones, "F_CHAN": ones, "N_CHAN": len(AREA) * ones}
+    return bins | groups | {"MATRIX": AREA} | changes
+
+
+def response(folder, angles=((-150, 250, 30.0),), *, detector=3, version=0, day=2, **keys):
     ending = "rsp2" if len(angles) > 1 else "rsp"
-    more = {"FILETYPE": "GBM DRM", "OBJECT": "GRB", "DRM_NUM": len(angles)}
+    more = {"FILETYPE": "GBM DRM", "OBJECT": "GRB", "DRM_NUM": len(angles)} | keys
     path, header = _gbm(folder, "cspec", ending, detector, version, day, **more)
     matrices = []
     for start, stop, angle in angles:
         keys = {"TSTART": header["TRIGTIME"] + start, "TSTOP": header["TRIGTIME"] + stop}
         keys |= {} if angle is None else {"DET_ANG": angle}
-        matrices.append(table("SPECRESP MATRIX", keys, MATRIX=np.ones((2, 2))))
+        matrices.append(table("SPECRESP MATRIX", keys, **matrix_columns()))
     return write(path, header, bounds(), *matrices)
+
+
+def drm(folder, kind=3, trigger=105):
+    """A BATSE response. Its direct, scattered and summed matrices are 1, 0.25 and 1.5 AREA."""
+    packed = np.concatenate([AREA[channel:, channel] for channel in range(len(AREA))])
+    parts = {"DRM_DIR": packed * (kind in (0, 2)), "DRM_SCT": packed / 4 * (kind in (1, 2))}
+    parts |= {"DRM_SUM": packed * 1.5 * (kind == 3)}
+    arrays = {name: values[values > 0] for name, values in parts.items()}
+    arrays |= {"PHT_EDGE": EDGES, "E_EDGES": EDGES, "N_ZEROS": np.arange(len(AREA)) + 1.0}
+    numbers = {"DET_NUM": 2, "MAT_TYPE": kind, "NUMEBINS": len(EDGES), "NUMCHAN": len(EDGES)}
+    columns = [fits.Column(name, "I", array=[value]) for name, value in numbers.items()]
+    columns += [fits.Column(name, "PE()", array=[values]) for name, values in arrays.items()]
+    header = {"INSTRUME": "BATSE", "FILETYPE": "BATSE_DRM", "DET_MODE": "SD"}
+    path = folder / f"sherb_drm_2_{trigger}.fits"
+    return write(path, header, fits.BinTableHDU.from_columns(columns))
 
 
 def bfits(folder, counts=None, times=TIMES, *, kind="SHER,SHERB", trigger=105, bad=(), **keys):

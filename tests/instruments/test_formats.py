@@ -185,3 +185,116 @@ def test_a_file_cut_anywhere_is_called_truncated(tmp_path):
 def test_a_band_that_the_channels_cannot_isolate(tmp_path, band, cause):
     with pytest.raises(InputError, match=cause):
         band_curve(read_spectra(sim.cspec(tmp_path)), band)
+
+
+def test_quality_costs_only_the_cell_that_it_marks(tmp_path):
+    quality, counts = np.zeros_like(COUNTS), COUNTS.astype(float)
+    quality[158, -1], counts[158, -1], quality[7] = 2, np.nan, 1
+    columns = OGIP["TSTART and TELAPSE"] | {"QUALITY": quality, "COUNTS": counts}
+    spectra = read_spectra(sim.pha(tmp_path / "a", sim.bounds(), **columns))
+    assert_rows(spectra, np.arange(400) != 7, COUNTS * (quality == 0))
+    assert np.argwhere(~spectra.usable).tolist() == [[157, COUNTS.shape[1] - 1]]
+
+
+def test_a_quality_keyword_counts(tmp_path):
+    columns = OGIP["TSTART and TELAPSE"]
+    assert_rows(read_spectra(sim.pha(tmp_path / "a", sim.bounds(), keys={"QUALITY": 0}, **columns)))
+    with pytest.raises(InputError, match="QUALITY = 5"):
+        read_spectra(sim.pha(tmp_path / "a", sim.bounds(), keys={"QUALITY": 5}, **columns))
+
+
+def test_time_zero_may_come_in_two_parts(tmp_path):
+    keys = {"TIMEZERI": 200_000_000, "TIMEZERF": 0.25, "TRIGTIME": 2e8 + 10.25}
+    times = {"TSTART": START + 10, "TSTOP": STOP + 10}
+    spectra = read_spectra(sim.pha(tmp_path / "a", sim.bounds(), COUNTS=COUNTS, keys=keys, **times))
+    assert_rows(spectra)
+    assert spectra.trigger == 2e8 + 10.25
+
+
+@pytest.mark.parametrize("good", [[(8.5, 200), (-100, 8.5)], [(-100, 8.7), (0, 1), (8.2, 200)]])
+def test_good_times_that_touch_or_overlap_are_one(tmp_path, good):
+    spectra = read_spectra(sim.tte(tmp_path, *sim.events(COUNTS), good=good), bin_width=1)
+    assert_rows(spectra, (START >= -100) & (STOP <= 200))
+    assert not spectra.flags
+
+
+@pytest.mark.parametrize("end", [15, 999])
+def test_repeated_events_count_once(tmp_path, end):
+    times, channels = sim.events(COUNTS)
+    twice = np.r_[np.arange(len(times)), np.flatnonzero((times > 5) & (times < end))]
+    spectra = read_spectra(sim.tte(tmp_path, times[twice], channels[twice]), bin_width=1)
+    assert_rows(spectra, slice(1, -1))
+    assert spectra.flags == {"repeated_events"}
+
+
+@pytest.mark.parametrize("tick", [1e-3, 0.25])
+def test_events_that_share_a_tick_of_a_coarse_clock_all_count(tmp_path, tick):
+    times, channels = sim.events(COUNTS)
+    path = sim.tte(tmp_path, (np.floor(times / tick) + 0.5) * tick, channels)
+    assert_rows(read_spectra(path, bin_width=1), slice(1, -1))
+
+
+def test_each_format_gives_its_live_time(tmp_path):
+    exposure = np.linspace(0.5, 1, 400)
+    binned = read_spectra(sim.cspec(tmp_path, COUNTS, EXPOSURE=exposure))
+    np.testing.assert_array_equal(binned.live_time, exposure)
+    np.testing.assert_allclose(read_spectra(sim.bfits(tmp_path)).live_time, 0.9, rtol=1e-6)
+    dead = 2.6e-6 * COUNTS[:, :-1].sum(axis=1) + 1e-5 * COUNTS[:, -1]
+    events = read_spectra(sim.tte(tmp_path, *sim.events(COUNTS)), bin_width=1)
+    np.testing.assert_allclose(events.live_time, 1 - dead[1:-1])
+
+
+def test_dead_time_of_real_events_agrees_with_the_missions_exposure(mission_data):
+    stem = f"{mission_data}/gbm/bn080916009/glg_%s_n3_bn080916009_v01.%s"
+    dead = []
+    for spectra in map(read_spectra, (stem % ("cspec", "pha"), stem % ("tte", "fit.gz"))):
+        rows = (spectra.t_start > 0) & (spectra.t_stop < 50)
+        dead.append(
+            1 - spectra.live_time[rows].sum() / (spectra.t_stop - spectra.t_start)[rows].sum()
+        )
+    assert dead[1] == pytest.approx(dead[0], rel=0.05)
+
+
+SMOOTH = np.outer(np.linspace(19.3, 21.1, 400), np.ones(COUNTS.shape[1]))
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"RATE": SMOOTH, "STAT_ERR": 0.02 * SMOOTH},
+        {"RATE": SMOOTH, "STAT_ERR": np.sqrt(SMOOTH)},
+        {"COUNTS": SMOOTH.round().astype(int)},
+    ],
+)
+def test_a_fitted_background_is_never_taken_for_data(tmp_path, columns):
+    keys = {"POISSERR": False, "HDUCLAS2": "TOTAL"}
+    rest = {"TSTART": START, "TSTOP": STOP, "EXPOSURE": ONES, "keys": keys}
+    with pytest.raises(InputError, match="fitted background"):
+        read_spectra(sim.pha(tmp_path / "a", sim.bounds(), **columns, **rest))
+    real = {"RATE": COUNTS * 1.0, "STAT_ERR": np.sqrt(COUNTS)}
+    assert_rows(read_spectra(sim.pha(tmp_path / "b", sim.bounds(), **real, **rest)))
+
+
+@pytest.mark.parametrize(
+    ("name", "detector"),
+    [
+        ("written/threeml/n3.pha", "GBM-NaI n3"),
+        ("ogip/GRB110731A/gbm_bat_joint_NAI_06.pha", "GBM-NaI n6"),
+        ("ogip/GRB110731A/gbm_bat_joint_BGO_00.pha", "GBM-BGO b0"),
+    ],
+)
+def test_rates_that_3ml_and_gtbin_write_give_whole_counts(mission_data, name, detector):
+    spectra, rows = read_spectra(mission_data / name), fits.getdata(mission_data / name, "SPECTRUM")
+    np.testing.assert_array_equal(
+        spectra.counts, np.round(rows["RATE"] * rows["EXPOSURE"][:, None])
+    )
+    assert f"{spectra.instrument} {spectra.detector}" == detector
+    assert spectra.t_start[0] == pytest.approx(0, abs=1e-3)
+
+
+def test_a_slice_that_gdt_writes_has_the_missions_rows(mission_data):
+    part = read_spectra(mission_data / "written/gdt_slice.pha")
+    whole = read_spectra(mission_data / "gbm/bn190530430/glg_cspec_n1_bn190530430_v00.pha")
+    rows = np.isin(whole.t_start.round(3), part.t_start.round(3))
+    np.testing.assert_array_equal(part.counts, whole.counts[rows])
+    assert (part.burst, part.detector) == ("bn190530430", "n1")

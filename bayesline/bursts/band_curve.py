@@ -136,7 +136,7 @@ def _summed(spectra: Spectra, channels: Flags) -> BandCounts:
         worst = np.argsort(-marks, kind="stable")[: min(len(marks) // 3, np.count_nonzero(marks))]
         channels = channels.copy()
         channels[np.flatnonzero(channels)[worst]] = False
-        rows = spectra.usable[:, channels].all(axis=1)
+        rows = np.asarray(spectra.usable[:, channels].all(axis=1))
     counts = spectra.counts[:, channels].sum(axis=1, dtype=float)
     curve = Curve(spectra.t_start, spectra.t_stop, counts)[rows]
     width = float((spectra.e_max - spectra.e_min)[channels].sum())

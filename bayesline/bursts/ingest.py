@@ -114,7 +114,7 @@ def ingest(
     if windows is not None and (untimed := [e.name for e in kept if e.name not in timed]):
         notes.append(f"No window was given for {_some(untimed)}: found from the data instead.")
     notes += _unused_settings(kept, by_burst, e_low, bin_width)
-    if burst is not None and all(burst_key(each.name) != burst_key(str(burst)) for each in kept):
+    if burst is not None and burst_key(str(burst)) not in found:
         notes.append(f"No light curve is named {burst}: a name in a file's headers comes first.")
     survey = _assemble(kept, marked, left_out, notes, timed)
     for note in survey.notes:

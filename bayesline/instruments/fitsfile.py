@@ -34,7 +34,8 @@ class FitsFile:
     @cached_property
     def extensions(self) -> list[Extension]:
         """Every extension, once the file is known to be whole."""
-        content, header, found = read_bytes(self.path), self.primary, []
+        content, header = read_bytes(self.path), self.primary
+        found: list[Extension] = []
         while header.end is not None and (end := header.end + header.data_bytes()) <= len(content):
             start = end + -end % BLOCK
             if not content.startswith(b"XTENSION", start):

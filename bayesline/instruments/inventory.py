@@ -111,7 +111,8 @@ def _paired(
     left_out: list[LeftOut],
 ) -> dict[tuple[str, str], list[Source]]:
     """Give each response to the data that link to it, share its trigger's time, or its name."""
-    linked, timed = {}, {}
+    linked: dict[str, tuple[str, str]] = {}
+    timed: dict[tuple[int, str], tuple[str, str]] = {}
     for key, group in data.items():
         for identity in (source.identity for source in group):
             linked |= {os.path.realpath(path): key for path in identity.response_files}
@@ -218,6 +219,9 @@ def _with_response(
         used.insert(len(used) if fault else 0, source)
         responses, pointings = responses if fault else found, angles or pointings
         flags |= {"response_superseded"} if stale else set()
+    unlisted = named - {os.path.realpath(each.path) for each in used} if named else ()
+    identity = dataclasses.replace(data.identity, kind=RESPONSE)
+    used[:0] = [Source(path, path, identity) for path in sorted(unlisted)]
     if responses is not None and photon_paths(responses.stored[0].unit) == "direct":
         flags.add("response_direct_only")
     changed = dataclasses.replace(

@@ -172,14 +172,14 @@ def _refuse_fitted(unit: Extension, counts: Floats, scale: Floats | float, width
     if has_column(unit, "STAT_ERR") and filled.any():
         errors = column(unit, "STAT_ERR")
         if errors.shape == counts.shape and errors.any():
-            variance = np.median((errors * scale)[filled] ** 2 / counts[filled])
-            fitted = variance < 0.7 or (variance > 1.5 and (counts[filled] % 1 > 0).mean() > 0.5)
+            variance = float(np.median((errors * scale)[filled] ** 2 / counts[filled]))
+            fitted = variance < 0.7 or (variance > 1.5 and bool((counts[filled] % 1).any()))
     inner = filled[:-2] & filled[1:-1] & filled[2:]
     if not fitted and inner.sum() > 30:
         live = np.where(width > 0, width, np.nan)[:, None] if np.ndim(scale) == 0 else scale
         with np.errstate(divide="ignore", invalid="ignore"):
             bend = np.diff(counts / live, 2, axis=0) ** 2 / (6 * counts / live**2)[1:-1]
-        fitted = np.median(bend[inner]) < 0.02  # counting gives 0.45
+        fitted = float(np.median(bend[inner])) < 0.02  # counting gives 0.45
     if fitted:
         raise InputError(
             "holds a fitted background or another model, not counts: it has POISSERR = F, and "

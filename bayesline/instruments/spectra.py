@@ -155,7 +155,7 @@ def usable_spectra(
     # Mission times near 1e8 s carry 1e-8 s of rounding, which must not make bins overlap.
     start, stop = (np.round(values, 6) + 0.0 for values in times)
     if usable is not None:
-        counts, good = np.where(usable, counts, 0), good & usable.any(axis=1)
+        counts, good = np.where(usable, counts, 0), np.asarray(good & usable.any(axis=1))
     if live_time is not None:
         good = good & (live_time > 0)
     totals = counts.sum(axis=1, dtype=float)

@@ -128,3 +128,11 @@ def test_the_files_of_other_tools_find_their_responses(mission_data):
     found = read_all(mission_data / "ogip/GRB110731A")[0]
     assert found["bn110731465", "b0"].response_at(5).instrument == "GBM-BGO"
     assert found["bn110731465", "n6"].response_at(5).instrument == "GBM-NaI"
+
+
+def test_a_linked_response_is_used_though_it_was_not_among_the_paths(mission_data):
+    path = mission_data / "written/threeml/n3.pha"
+    ((files,),) = take_inventory([str(path)], None, 1, None, "mine")[0].values()
+    spectra, used, _ = read_detector(files, 1.0)
+    assert [os.path.basename(each.path) for each in used] == ["n3.pha", "n3.rsp"]
+    assert len(spectra.responses) == 25

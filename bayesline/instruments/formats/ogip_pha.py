@@ -46,8 +46,12 @@ def read(file: FitsFile, bin_width: float) -> Spectra:
     """Return the spectra, with the responses that RESPFILE names if they can be read."""
     identity, linked = identify(file), {}
     for path in map(Path, identity.response_files):
-        with naming(f"its response {path.name}"):
-            linked[path] = FitsFile(path)
+        try:
+            with naming(f"its response {path.name}"):
+                linked[path] = FitsFile(path)
+        except InputError:
+            if file.find("EBOUNDS") is None:
+                raise
     first, unit = next(iter(linked.values()), None), file.extension("SPECTRUM")
     angle, e_low = file.number("DET_ANG", unit), gbm.E_LOW.get(identity.instrument)
     spectra = ogip.type_two_spectra(file, identity, angle=angle, e_low=e_low, response=first)
@@ -72,6 +76,6 @@ def _linked_responses(file: FitsFile, linked: dict[Path, FitsFile]) -> Responses
     if any(len(each) > 1 for each in stored.values()):
         raise InputError("its rows name files of several matrices, without a {number}")
     times = np.column_stack(ogip.row_times(file, unit, ogip.row_exposure(file, unit)))
-    timed = np.isfinite(times).all(axis=1)
+    timed = np.isfinite(times.sum(axis=1))
     rows = {row: stored[link][0] for row, link in enumerate(links) if link and timed[row]}
     return Responses(tuple(rows.values()), times[list(rows)])

@@ -57,6 +57,8 @@ class Background:
     step
         The significant fraction by which the level after the burst lies above that before it,
         beyond what the two slopes explain.
+    shifted
+        Whether a step, or a ramp's corner, lies under the burst, where the fit cannot follow it.
     """
 
     fit: Polynomial
@@ -65,6 +67,7 @@ class Background:
     after: Curve
     scatter: float
     step: float
+    shifted: bool = False
 
     def expected(self, curve: Curve) -> Floats:
         """Return the background counts in each bin."""

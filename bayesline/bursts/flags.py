@@ -10,7 +10,7 @@ from scipy.special import bdtr, pdtr
 
 from bayesline.bursts.background import Background, guarded, live_cells
 from bayesline.bursts.band_curve import Curve, Interval
-from bayesline.bursts.episodes import Scan
+from bayesline.bursts.emission.episodes import Scan
 from bayesline.bursts.window import Emission
 from bayesline.instruments.spectra import FILE_FLAGS
 
@@ -20,6 +20,7 @@ FLAGS = {
     "soft_only": "emission was found only in 10–100 keV, where it may not be the burst's",
     "outlasts_data": "the resolved data end before the burst or its window does",
     "separate_episodes": "the window spans over 100 s of quiet time",
+    "window_uncertain": "the window depends on how a faint tail or a shift of the level is read",
     "window_misses_burst": "the given window holds none of the emission that was found",
     "gap": "over 5% of the window has no data",
     "background_high": "the counts lie well below the background, in or near the window",
@@ -50,6 +51,7 @@ def emission_flags(emission: Emission, window: Interval, given: bool) -> set[str
         "too_weak": not episodes,
         "soft_only": emission.band > 0,
         "outlasts_data": emission.outlasts,
+        "window_uncertain": emission.uncertain,
         "separate_episodes": max(lulls, default=0) > 100,
     }
     return {name for name, holds in raised.items() if holds}
@@ -93,6 +95,7 @@ def background_flags(
         or _many_negative(inside, background),
         "background_low": max(offsets) > _SIGMA,
         "background_uncertain": len(sides) < 2
+        or background.shifted
         or abs(background.step) > 0.1
         or max(error, background.scatter * rate) > 0.05 * rate,
     }

@@ -6,23 +6,35 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import median_filter
 
-from bayesline.bursts.background import Background, fit_around, guarded
-from bayesline.bursts.band_curve import Curve, Interval, channels_in, curve_of, merged
-from bayesline.bursts.episodes import Scan, excess_sigma
-from bayesline.errors import InputError
-from bayesline.instruments.spectra import Spectra
+from bayesline.arrays import Flags, Floats
+from bayesline.bursts.background import guarded
+from bayesline.bursts.band_curve import Curve, Interval, merged
+from bayesline.bursts.emission.drift import cells_of
+from bayesline.bursts.emission.episodes import Scan, excess_sigma
+from bayesline.bursts.emission.outline import Outline, outline
+from bayesline.bursts.emission.search_curves import (
+    EARLIEST,
+    LATEST,
+    above_median,
+    origin,
+    search_curves,
+    searched_part,
+    sums_to_search,
+)
 
-#: Where a burst is sought, in keV: the catalogues' band for T90, then one for soft bursts.
-SEARCH_BANDS = ((50.0, 300.0), (10.0, 100.0))
-#: Where a burst is sought, in s from the trigger.
-_EARLIEST, _LATEST = -300.0, 1000.0
-_FIRST_GUESS = (-10.0, 40.0)  # s
+__all__ = ["Emission", "find_emission", "origin", "search_curves"]
+
 _SPAN = 120.0  # s of quiet time on each side
 _FINEST = 0.016  # s
-_ROUNDS = 10
-_STEP = 0.1  # a rise of the level across the burst that is taken as the burst going on
+_BEYOND = 200.0  # s of background beyond the time that is searched
+_BROAD = 30.0  # s; the bins themselves place the ends of a shorter episode better than a shape
+_SYSTEMATIC = 0.007  # of the background
+#: Fractions of the background at which a broad episode ends, and at which its tail does.
+_CLEAR, _FAINTEST = 0.03, 0.008
+_FIRM, _FAINT = 0.1, 0.06  # of the background: at any time, and on average
+_MINOR = 0.08  # of the counts; faint emission with less is left to the background
+_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +53,8 @@ class Emission:
         Which of `SEARCH_BANDS` showed it.
     extent
         Ordered, separate intervals that cover all the emission with its tails.
+    uncertain
+        Whether the window depends on how the background is read.
     """
 
     episodes: tuple[Interval, ...] = ()
@@ -48,127 +62,113 @@ class Emission:
     outlasts: bool = False
     band: int = 0
     extent: tuple[Interval, ...] = ()
-
-
-def search_curves(spectra: Spectra) -> list[Curve]:
-    """Return a light curve for each search band; all channels if the band holds none."""
-    bands = (channels_in(spectra, band) for band in SEARCH_BANDS)
-    return [curve_of(spectra, each if each.any() else ~each).coarsened(_FINEST) for each in bands]
+    uncertain: bool = False
 
 
 def find_emission(detectors: Sequence[Sequence[Curve]]) -> Emission:
     """Find a burst, given each detector's `search_curves`."""
-    for band, curves in enumerate(zip(*detectors, strict=True)):
-        try:
-            emission = _search(_brightest_sum(curves))
-        except InputError:  # no quiet time; the detectors' own fits report it
-            continue
+    for band, curve in sums_to_search(detectors):
+        emission = _search(curve, soft=band > 0)
         if emission.episodes:
             return replace(emission, band=band)
     return Emission()
 
 
-def origin(curve: Curve) -> float:
-    """Return the trigger time, 0, or for data that lie far from it the time of their peak."""
-    if curve.start[0] < _LATEST and curve.stop[-1] > _EARLIEST:
-        return 0.0
-    cells = curve.coarsened(1.0)
-    return float(cells.middle[((cells.counts - 3 * np.sqrt(cells.counts)) / cells.width).argmax()])
-
-
-def _brightest_sum(curves: Sequence[Curve]) -> Curve:
-    """Add to the brightest curve those that raise its significance and share its bins."""
-    if len(curves) == 1:
-        return curves[0]
-    strengths = np.array([_strength(curve) for curve in curves])
-    order = np.argsort(-strengths, kind="stable")
-    total, signal, count = curves[order[0]], strengths[order[0]], 1
-    for index in order[1:]:
-        other = curves[index]
-        at = np.minimum(np.searchsorted(other.stop, total.middle), len(other) - 1)
-        same = np.abs(other.start[at] - total.start) + np.abs(other.stop[at] - total.stop) < 2e-3
-        near = np.abs(total.middle - origin(total)) < _SPAN
-        gains = (signal + strengths[index]) / np.sqrt(count + 1) > signal / np.sqrt(count)
-        if gains and near.any() and same[near].all() and same.mean() > 0.9:
-            total = Curve(total.start, total.stop, total.counts + other.counts[at])[same]
-            signal, count = signal + strengths[index], count + 1
-    return total
-
-
-def _strength(curve: Curve) -> float:
-    excluded = _first_guess(curve)
-    try:
-        background = fit_around(curve, excluded, _SPAN)
-    except InputError:
-        return 0.0
-    inside = curve[curve.overlapping(excluded) & curve.resolved]
-    return Scan.above(inside, background).strongest(0, len(inside))[0]
-
-
-def _first_guess(curve: Curve) -> list[Interval]:
-    zero = origin(curve)
-    start = max(zero + _FIRST_GUESS[0], min(zero, (zero + curve.start[0]) / 2))
-    stop = min(zero + _FIRST_GUESS[1], max(zero, (zero + curve.stop[-1]) / 2))
-    return guarded(curve, [(start, stop)])
-
-
-def _pulses(fine: Curve) -> list[Interval]:
-    """Return the bright pulses, however far from the trigger. No background model is needed."""
-    cells = fine.coarsened(2.048)
-    if len(cells) < 20:
-        return []
-    level = median_filter(cells.counts / cells.width, size=61, mode="nearest")
-    return Scan(cells, level * cells.width, systematic=0.03).episodes(at_least=8.0)
-
-
-def _search(curve: Curve) -> Emission:
-    """Alternate between fitting the background outside the emission and finding the emission."""
-    zero = origin(curve)
-    fine = curve[curve.resolved & curve.overlapping([(zero + _EARLIEST, zero + _LATEST)])]
-    excluded = merged([*_first_guess(curve), *guarded(curve, _pulses(fine))])
-    tried: list[list[Interval]] = []
-    while excluded not in tried and len(tried) < _ROUNDS:
-        try:
-            background, fitted = _beyond_emission(curve, excluded, zero + _LATEST)
-        except InputError:
-            if not tried:
-                raise
+def _search(curve: Curve, soft: bool) -> Emission:
+    """Outline the slow features, then find the emission bin by bin above their background."""
+    zero, fine = origin(curve), searched_part(curve)
+    cells = cells_of(curve, zero, (zero + EARLIEST - _BEYOND, zero + LATEST + _BEYOND))
+    if len(cells) < 2 or not len(fine):
+        return Emission()
+    pulses = above_median(fine, 125, 0.03).episodes(at_least=8.0)
+    slow = outline(cells, guarded(curve, pulses), zero)
+    excluded = guarded(curve, [*pulses, (zero - 2, zero + 10)])
+    for _ in range(_ROUNDS):
+        expected, error = slow.background(fine, excluded)
+        found = Scan(fine, expected, _SYSTEMATIC, error[:, None]).episodes()
+        found = [each for each in found if not _is_edge(each, slow, zero)]
+        wider = merged([*excluded, *guarded(curve, [e for e in found if e[1] - e[0] < 2 * _BROAD])])
+        if np.array_equal(cells.overlapping(wider), cells.overlapping(excluded)):
             break
-        tried.append(excluded)
-        quiet = background.quiet
-        reach = min(fitted[0][0], quiet.start[0]), max(fitted[-1][1], quiet.stop[-1])
-        searched = fine[fine.overlapping([reach])]
-        episodes = Scan.above(searched, background).episodes()
-        if not episodes:
-            return Emission()
-        excluded = guarded(curve, episodes)
-    # A tail holds counts beyond the point at which it stops being significant.
-    tailed = [(start, stop + min((stop - start) / 3, 80)) for start, stop in episodes]
-    emitting = searched[searched.overlapping(tailed)]
-    window = _ninety_percent(emitting, background)
-    return Emission(
-        tuple(episodes), window, _outlasts(curve, episodes), extent=tuple(merged(tailed))
+        excluded = wider
+    episodes = merged([*found, *_broad(slow, found, fine, _CLEAR)], within=4.0)
+    extent = merged([*_tailed(found, fine), *episodes, *_broad(slow, found, fine, _FAINTEST)])
+    # Slews and sources raise broad humps in the soft band, so a burst there needs a pulse.
+    prompt = any(a < zero + 8 and b > zero - 8 and b - a < 2 * _BROAD for a, b in found)
+    if not episodes or (soft and not pulses and not prompt):
+        return Emission()
+    net = fine.counts - expected
+    firm = merged([*slow.bright, *slow.above(_FIRM)])
+    inside, core = fine.overlapping(extent), fine.overlapping(firm)
+    window, rest = _ninety_percent(fine, net, inside), inside & ~core
+    low, high = (np.ptp(_ninety_percent(fine, net + k * error, inside)) for k in (-1.5, 1.5))
+    uncertain = high > 2 * low
+    # Faint emission is no surer than the effect of a slew, yet it can set the window's end.
+    if (inside & core).any() and net[rest].sum() < _FAINT * expected[rest].sum():
+        bright = _ninety_percent(fine, net, inside & core)
+        uncertain = np.ptp(window) > 2 * np.ptp(bright)
+        if np.ptp(window) > 1.5 * np.ptp(bright) and net[rest].sum() < _MINOR * net[inside].sum():
+            window, uncertain = bright, False
+            episodes, extent = (_without_tails(each, firm) for each in (episodes, extent))
+    uncertain = uncertain or _is_disputed(slow, window)
+    outlasts = _outlasts(curve, found or episodes)
+    return Emission(tuple(episodes), window, outlasts, 0, tuple(extent), bool(uncertain))
+
+
+def _without_tails(intervals: Sequence[Interval], bright: Sequence[Interval]) -> list[Interval]:
+    """End each interval where its last bright part does, if it has one."""
+    return [
+        (start, min(stop, max((b for a, b in bright if a < stop and start < b), default=stop)))
+        for start, stop in intervals
+    ]
+
+
+def _tailed(episodes: Sequence[Interval], fine: Curve) -> list[Interval]:
+    """A tail holds counts beyond the point at which it stops being significant."""
+    return [(a, min(b + min((b - a) / 3, 80), float(fine.stop[-1]))) for a, b in episodes]
+
+
+def _broad(slow: Outline, found: Sequence[Interval], fine: Curve, level: float) -> list[Interval]:
+    """Return where the broad shapes of emission exceed `level`, each joined to what it trails."""
+    spans = []
+    for shape in slow.of_kind("emission"):
+        start, stop = shape.above(level, slow.cells)
+        for low, high in slow.bright:
+            if low < start < high + _BROAD / 2:
+                start = max((b for _, b in found if low < b < start), default=start)
+        start, stop = max(start, float(fine.start[0])), min(stop, float(fine.stop[-1]))
+        spans += [(start, stop)] if stop - start > _BROAD else []
+    return spans
+
+
+def _is_edge(episode: Interval, slow: Outline, zero: float) -> bool:
+    """Tell whether an excess is only a step's edge, which the cells place to a few seconds."""
+    start, stop = episode
+    if any(a < stop and start < b for a, b in [*slow.bright, (zero - 2, zero + 2)]):
+        return False
+    return any(
+        each.span[0] - 10 < start and stop < each.span[1] + 10 and stop - start < _BROAD
+        for each in slow.of_kind("shift")
     )
 
 
-def _beyond_emission(
-    curve: Curve, excluded: list[Interval], latest: float
-) -> tuple[Background, list[Interval]]:
-    """Fit the background, moving its later side out for as long as the level there is raised."""
-    first = background = fit_around(curve, excluded, _SPAN)
-    wider = excluded
-    while background.step > _STEP:
-        start, stop = wider[-1]
-        if stop > latest:  # the background itself has stepped
-            return first, excluded
-        wider = [*wider[:-1], (start, stop + max(20.0, (stop - start) / 2))]
-        background = fit_around(curve, wider, _SPAN)
-    return background, wider
+def _is_disputed(slow: Outline, window: Interval) -> bool:
+    """Tell whether the background shifts under the burst, or a shape in the window may not end."""
+    burst = [window, *slow.bright]
+    for shape in slow.of_kind("shift"):
+        if any(a - _BROAD / 2 < t < b + _BROAD / 2 for t in shape.span for a, b in burst):
+            return True
+        if shape.disputed and shape.size > 0.1:  # it may be an episode
+            return True
+    return any(
+        shape.disputed and shape.span[0] < window[1] and window[0] < shape.span[1]
+        for shape in slow.of_kind("emission")
+    )
 
 
-def _ninety_percent(emitting: Curve, background: Background) -> Interval:
+def _ninety_percent(fine: Curve, net: Floats, inside: Flags) -> Interval:
     """Return the times at which the running net counts first pass 5% and 95% of their total."""
-    net = emitting.counts - background.expected(emitting)
+    emitting, net = fine[inside], net[inside]
     running = np.cumsum(net)
     if running[-1] <= 0:
         return float(emitting.start[0]), float(emitting.stop[-1])

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from bayesline.bursts.background import Background
 from bayesline.bursts.band_curve import Curve, Interval, merged
-from bayesline.bursts.window import SEARCH_BANDS
+from bayesline.bursts.emission.search_curves import HARD_BAND, SEARCH_BANDS, HardCurve
 from bayesline.errors import printable
 from bayesline.files import replacing
 from bayesline.survey.lightcurves import Detector
@@ -76,7 +76,8 @@ def draw(
     band = f"{record['band_low']:g}–{record['band_high']:g} keV"
     whole.set_ylabel(f"{band}, count/s")
     level.set_ylabel("the same, enlarged")
-    hard.set(ylabel="{:g}–{:g} keV, count/s".format(*SEARCH_BANDS[sought]), xlim=view)
+    searched = HARD_BAND if isinstance(search, HardCurve) else SEARCH_BANDS[sought]
+    hard.set(ylabel="{:g}–{:g} keV, count/s".format(*searched), xlim=view)
     hard.set_xlabel("time from the trigger, s")
     whole.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     title = printable(f"{burst}  {detector.name}  {detector.angle:.0f}°")

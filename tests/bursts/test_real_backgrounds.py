@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesline.bursts.band_curve import Curve, band_curve
 from bayesline.bursts.flags import emission_flags
-from bayesline.bursts.ingest_burst import _background
 from bayesline.bursts.overrides import GivenWindow
+from bayesline.bursts.quiet_time import burst_background
 from bayesline.bursts.window import find_emission, search_curves
 from bayesline.instruments.reading import read_spectra
 
@@ -48,7 +48,9 @@ def test_windows_and_backgrounds(mission_data):
         running = running_counts(rng)
         t90 = tuple(np.interp([0.05, 0.95], running / running[-1], TIMES))
         emission = find_emission([[with_burst(hard, running, rng)]])
-        background = _background(with_burst(band, running / 5, rng), t90, emission, GivenWindow())
+        background = burst_background(
+            with_burst(band, running / 5, rng), t90, emission, GivenWindow()
+        )
         hidden = band[band.overlapping([t90])]
         ratio = np.ptp(emission.window or 0) / np.ptp(t90)
         total = hidden.counts.sum()

@@ -58,6 +58,10 @@ class Scan:
         sums = self._sums[after] - self._sums[first]
         return excess_sigma(sums[:, 0], sums[:, 1], (sums[:, 2:] ** 2).sum(axis=1))
 
+    def expected(self, first: int, after: int) -> float:
+        """Return the background counts of a run."""
+        return float(self._sums[after, 1] - self._sums[first, 1])
+
     def strongest(self, low: int, high: int, sign: int = 1) -> tuple[float, int, int]:
         """Return the highest significance among the bins from `low` up to `high`, and its run."""
         if high <= low:

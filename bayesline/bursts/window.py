@@ -106,8 +106,9 @@ def _search(curve: Curve, soft: bool) -> Emission:
     # Faint emission is no surer than the effect of a slew, yet it can set the window's end.
     if (inside & core).any() and net[rest].sum() < _FAINT * expected[rest].sum():
         bright = _ninety_percent(fine, net, inside & core)
-        uncertain = np.ptp(window) > 2 * np.ptp(bright)
-        if np.ptp(window) > 1.5 * np.ptp(bright) and net[rest].sum() < _MINOR * net[inside].sum():
+        stretch = np.ptp(window) / max(np.ptp(bright), 1e-5)
+        uncertain = stretch > 2
+        if 1.5 < stretch < 3 and net[rest].sum() < _MINOR * net[inside].sum():
             window, uncertain = bright, False
             episodes, extent = (_without_tails(each, firm) for each in (episodes, extent))
     uncertain = uncertain or _is_disputed(slow, window)
@@ -116,11 +117,12 @@ def _search(curve: Curve, soft: bool) -> Emission:
 
 
 def _without_tails(intervals: Sequence[Interval], bright: Sequence[Interval]) -> list[Interval]:
-    """End each interval where its last bright part does, if it has one."""
-    return [
-        (start, min(stop, max((b for a, b in bright if a < stop and start < b), default=stop)))
-        for start, stop in intervals
-    ]
+    """End each interval with its last bright part, if its tail would put quiet time far off."""
+    kept = []
+    for start, stop in intervals:
+        end = max((b for a, b in bright if a < stop and start < b), default=stop)
+        kept.append((start, end if stop > end + _SPAN else stop))
+    return kept
 
 
 def _tailed(episodes: Sequence[Interval], fine: Curve) -> list[Interval]:

@@ -100,17 +100,18 @@ def outline(cells: Curve, known: Sequence[Interval], trigger: float) -> Outline:
         taken |= free & (best.profile > 0) & (best.kind == "dip")
         if not taken.any():
             shapes.append(best)
-        elif (free & ~taken).sum() < _FEWEST:
+            continue
+        if (free & ~taken).sum() < _FEWEST:
             break
-        else:
-            # The shapes so far were fitted to what is now left out.
-            free, shapes = free & ~taken, []
-            if best.kind == "emission":
-                start, stop = float(cells.start[taken][0]), float(cells.stop[taken][-1])
-                wings = min((stop - start) / 4, _WINGS)
-                bright.append((start - wings, stop + wings))
-                # The ends of the data stay, or nothing would hold the background there.
-                free[_FEWEST:-_FEWEST] &= ~cells.overlapping(bright)[_FEWEST:-_FEWEST]
+        # The shapes so far were fitted to what is now left out.
+        free, shapes = free & ~taken, []
+        if best.kind == "emission":
+            start, stop = float(cells.start[taken][0]), float(cells.stop[taken][-1])
+            wings = min((stop - start) / 4, _WINGS)
+            bright.append((start - wings, stop + wings))
+            # The outermost cells stay, or nothing would hold the background there.
+            inner = np.flatnonzero(free)[_FEWEST // 2 : -_FEWEST // 2]
+            free[inner] = ~cells.overlapping(bright)[inner]
     # An early shape may have been a compromise between two features, so each is chosen again.
     for _ in range(len(shapes) if len(shapes) > 1 else 0):
         again = best_beside(shapes := shapes[1:])

@@ -4,6 +4,8 @@ from .answers.consistency import consistency as consistency
 from .answers.fit import fit as fit
 from .answers.fit_constant import fit_constant as fit_constant
 from .answers.forecast import forecast as forecast
+from .answers.limit_map import limit_map as limit_map
+from .answers.population import population as population
 from .answers.rank import rank as rank
 from .answers.scan import scan as scan
 from .answers.scan import scan_thresholds as scan_thresholds
@@ -29,6 +31,9 @@ from .inference.preparation import reduce as reduce
 from .inference.sampling import likelihood_term as likelihood_term
 from .likelihood.reduced import ReducedSurvey as ReducedSurvey
 from .likelihood.weights import persistence_weights as persistence_weights
+from .lines.learning import learn_pattern as learn_pattern
+from .lines.search import search as search
+from .lines.simulated import simulate_spectra as simulate_spectra
 from .loading import load_result as load_result
 from .report.page import write_report as write_report
 from .simulation import simulate_survey as simulate_survey

@@ -20,6 +20,10 @@ KINDS = {
     "sensitivity": ("answers.sensitivity", "Sensitivity"),
     "forecast": ("answers.forecast", "Forecast"),
     "significance": ("answers.significance_result", "Significance"),
+    "search": ("lines.result", "Search"),
+    "pattern": ("lines.learned", "LearnedPattern"),
+    "limit map": ("answers.limit_map", "LimitMap"),
+    "population": ("answers.population", "Population"),
     "injections": ("calibration.inject_result", "Injections"),
     "calibration": ("calibration.calibrated", "Calibration"),
 }

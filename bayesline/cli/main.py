@@ -12,7 +12,17 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesline.cli import answers, calibration, exploring, fetch, instruments, reporting, stored
+from bayesline.cli import (
+    answers,
+    calibration,
+    exploring,
+    fetch,
+    instruments,
+    population,
+    reporting,
+    searching,
+    stored,
+)
 from bayesline.cli.output import tell
 from bayesline.errors import BayeslineWarning, InputError
 from bayesline.version import __version__
@@ -27,7 +37,8 @@ app = typer.Typer(
 
 _COMMANDS: dict[str, list[Any]] = {
     "Demo and report": reporting.COMMANDS,
-    "How often do bursts have lines?": answers.COMMANDS,
+    "Search spectra for lines": searching.COMMANDS,
+    "How often do bursts have lines?": answers.COMMANDS + population.COMMANDS,
     "What if?": exploring.COMMANDS,
     "Surveys and stored files": fetch.COMMANDS + instruments.COMMANDS + stored.COMMANDS,
     "Line candidates and detectability": calibration.COMMANDS,

@@ -1,0 +1,169 @@
+"""An instrument's errors: source counts are s · (1 + δ(E) + ε(E)), the same all through a burst.
+
+δ is the pattern of a kind of detector, and ε one burst's scatter about it. The spline's failure to
+follow a true continuum is treated in the same way.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesline.arrays import Floats, Integers
+from bayesline.lines.projection import SmoothErrors
+from bayesline.spectral.binned import BinnedBurst
+from bayesline.spectral.continuum import ContinuumFit, signal_squared
+from bayesline.spectral.instrument_defaults import defaults_for
+
+#: The scatter's correlation length in ln E, in general and near an edge.
+LENGTH, EDGE_LENGTH = 0.12, 0.04
+_EDGE_REACH = 0.13  # in ln E
+_ASSUMED_EDGE = 0.1
+_STEP = 0.01  # of the grid, in ln E
+# The continuum's departures from the spline, as a Matérn-5/2 process in ln E. Its fine structure
+# is that of a jump of 1.5 in the curvature, as at the break of a Band function.
+_WIGGLE, _WIGGLE_LENGTH = 0.024, 0.6
+_BLOCKS, _BLOCK_SIGNAL = 6, 100.0  # at most so many spectral states, each of so many σ
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The errors of one kind of detector, on an even grid of ln(energy / keV).
+
+    Attributes
+    ----------
+    offset
+        δ.
+    shared, own
+        [grid, mode]: roots of the covariance of the scatter that a burst's detectors share, with
+        δ's own error, and of each detector's.
+    channel_scatter
+        The scatter that is independent from channel to channel.
+    origin
+        Where it came from, in words.
+    """
+
+    log_energy: Floats
+    offset: Floats
+    shared: Floats
+    own: Floats
+    channel_scatter: float
+    origin: str
+
+    def on(self, channels: Floats, values: Floats) -> Floats:
+        """Return the mean over each channel of values on the grid. They are held at its ends."""
+        return channel_means(self.log_energy, channels) @ values
+
+
+def channel_means(grid: Floats, channels: Floats) -> Floats:
+    """Return [channel, grid]: the weights that average a function on the grid over each channel."""
+    shares = (np.arange(5) + 0.5) / 5
+    x = np.log(channels[:, :1] + shares * np.diff(channels))
+    place = np.clip((x - grid[0]) / (grid[1] - grid[0]), 0, len(grid) - 1 - 1e-9)
+    left, weights = place.astype(int), np.zeros((len(channels), len(grid)))
+    rows = np.arange(len(channels))
+    for at, part in zip(left.T, (place - left).T, strict=True):
+        weights[rows, at] += (1 - part) / len(shares)
+        weights[rows, at + 1] += part / len(shares)
+    return weights
+
+
+def energy_grid(low: float, high: float) -> Floats:
+    """Return the grid that covers these energies in keV."""
+    return _STEP * np.arange(math.floor(math.log(low) / _STEP), math.log(high) / _STEP + 1)
+
+
+def _waves(x: Floats, margin: float, shortest: float) -> tuple[Floats, Floats]:
+    """Return sines that expand a stationary process, and their wavenumbers."""
+    span = np.ptp(x) + 2 * margin
+    numbers = np.arange(1, span / shortest * 2 + 1) * math.pi / span
+    return math.sqrt(2 / span) * np.sin((x - x.min() + margin)[:, None] * numbers), numbers
+
+
+def process(x: Floats, length: float) -> Floats:
+    """Return [x, mode]: a root of the squared-exponential covariance of unit variance."""
+    sines, numbers = _waves(x, 2 * length, 1.7 * length)
+    return sines * (2 * math.pi * length**2) ** 0.25 * np.exp(-((numbers * length) ** 2) / 4)
+
+
+def near_edges(grid: Floats, instrument: str) -> Floats:
+    """Return [grid, mode]: a finer process that is confined to the instrument's absorption edges."""
+    parts = [np.zeros((len(grid), 0))]
+    for edge in defaults_for(instrument).edges:
+        distance = (grid - math.log(edge) - 0.04) / _EDGE_REACH
+        if (near := np.abs(distance) < 3).sum() > 1:
+            modes = process(grid[near], EDGE_LENGTH) * np.exp(-(distance[near, None] ** 2) / 2)
+            parts.append(np.zeros((len(grid), modes.shape[1])))
+            parts[-1][near] = modes
+    return np.hstack(parts)
+
+
+def assumed_pattern(instrument: str, channels: Floats) -> Pattern:
+    """Return no offset, and the scatter that is assumed for an instrument."""
+    grid, scatter = energy_grid(channels.min(), channels.max()), defaults_for(instrument).scatter
+    modes = np.hstack(
+        [scatter * process(grid, LENGTH), _ASSUMED_EDGE * near_edges(grid, instrument)]
+    )
+    origin = f"none learned; a scatter of {100 * scatter:g}% is assumed"
+    return Pattern(grid, 0 * grid, modes, modes / 2, scatter / 4, origin)
+
+
+def corrected(burst: BinnedBurst, patterns: Mapping[str, Pattern]) -> BinnedBurst:
+    """Put δ into the responses, and the scatter of single channels into `systematic`."""
+    detectors = []
+    for each in burst.detectors:
+        if (pattern := patterns.get(each.instrument)) is not None:
+            areas = each.areas * (1 + pattern.on(each.channels, pattern.offset))
+            systematic = np.hypot(each.systematic, pattern.channel_scatter)
+            each = replace(each, areas=areas, systematic=systematic)
+        detectors.append(each)
+    return replace(burst, detectors=tuple(detectors))
+
+
+def channel_scatter(burst: BinnedBurst) -> Floats:
+    """Return each column's own fractional error."""
+    return np.hstack([np.broadcast_to(d.systematic, len(d.channels)) for d in burst.detectors])
+
+
+def wiggles(log_energy: Floats) -> Floats:
+    """Return [channel, mode]: what a true continuum may have beyond the spline."""
+    sines, numbers = _waves(log_energy, _WIGGLE_LENGTH, 0.3)
+    rate = math.sqrt(5) / _WIGGLE_LENGTH
+    return _WIGGLE * sines * np.sqrt(16 / 3 * rate**5 / (rate**2 + numbers**2) ** 3)
+
+
+def smooth_errors(
+    burst: BinnedBurst, fit: ContinuumFit, patterns: Mapping[str, Pattern]
+) -> SmoothErrors:
+    """Return the scatter of the detectors that have a pattern, and the continuum's wiggles."""
+    size, continuum = len(burst.channels), wiggles(burst.log_energy)
+    lasting = [continuum]
+    for kind, pattern in patterns.items():
+        lasting.append(shared := np.zeros((size, pattern.shared.shape[1])))
+        for each, columns in burst.parts():
+            if each.instrument == kind:
+                means = channel_means(pattern.log_energy, each.channels)
+                lasting.append(np.zeros((size, pattern.own.shape[1])))
+                shared[columns], lasting[-1][columns] = means @ pattern.shared, means @ pattern.own
+    block = _spectral_states(burst, fit)
+    count, common = block.max() + 1, np.hstack(lasting)
+    if count == 1:
+        return SmoothErrors(common[None], block)
+    own = [np.kron(row, continuum) for row in np.eye(count)]
+    return SmoothErrors(np.stack([np.hstack([common, each]) for each in own]), block)
+
+
+def _spectral_states(burst: BinnedBurst, fit: ContinuumFit) -> Integers:
+    """Group a bright burst's time bins by hardness: the spline errs alike within a group."""
+    signal = signal_squared(burst, fit.source)
+    count = int(np.clip(signal.sum() / _BLOCK_SIGNAL**2, 1, _BLOCKS))
+    order = np.argsort(fit.source @ burst.log_energy / np.maximum(fit.source.sum(axis=1), 1e-300))
+    middles = (signal[order].cumsum() - signal[order] / 2) / max(signal.sum(), 1e-300)
+    block = np.empty(len(order), dtype=np.int64)
+    block[order] = np.unique(
+        np.minimum(middles * count, count - 1).astype(int), return_inverse=True
+    )[1]
+    return block

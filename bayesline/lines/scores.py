@@ -1,0 +1,155 @@
+"""Each template's score in each time bin: the terms that add up over an interval."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesline.arrays import Floats
+from bayesline.hypothesis.persistence import Uniform
+from bayesline.likelihood.durations import CLASSES, intervals, persistence_clock
+from bayesline.likelihood.weights import Cells
+from bayesline.lines import interval_sums
+from bayesline.lines.interval_sums import INFORMATION, Intervals
+from bayesline.lines.projection import Projection, Singles
+from bayesline.lines.templates import Templates
+from bayesline.parallel import until_stopped
+from bayesline.spectral.binned import BinnedBurst
+from bayesline.spectral.continuum import ContinuumFit
+
+_CELLS = 250_000  # time bins × templates × channels at a time, which stay in the cache
+_FLOOR = 1e-8  # of the whole burst's I, below which single precision cannot follow an interval
+
+
+@dataclass(frozen=True, eq=False)
+class TemplateScores:
+    """One template, `index` of `templates`.
+
+    Attributes
+    ----------
+    sums
+        Running sums over time bins, by edge; `interval_sums` names the columns.
+    net
+        I′ by first and last edge. The next template overwrites it.
+    fields
+        Running sums of U′ for other residuals, shaped [edge, residual].
+    black
+        The least I′ at which absorption is tested.
+    """
+
+    templates: Templates
+    index: int
+    sums: Floats
+    net: Singles
+    fields: Singles
+    black: float
+
+
+class Scores:
+    """The tests of one burst."""
+
+    def __init__(self, burst: BinnedBurst, fit: ContinuumFit, projection: Projection) -> None:
+        self.burst, self.projection, linear = burst, projection, projection.linear
+        self.clock = persistence_clock(burst.t_start, burst.t_stop, burst.window)
+        self.intervals = _sorted_intervals(self.clock)
+        # Scaled to stay within single precision, whatever the unit of flux.
+        photons = fit.trusted_photons()
+        scale = max(float(each.max()) for each in photons)
+        self._photons = [np.maximum(each / scale, 1e-20).astype(np.float32) for each in photons]
+        self._areas = [_flushed(each.areas) for each in burst.detectors]
+        efficiency = fit.model.efficiency(burst, fit.theta) * linear.weight * scale
+        self._efficiency = efficiency.astype(np.float32)[:, None]
+        self._skew = (linear.weight * burst.poisson).astype(np.float32)[..., None]
+        observed = projection.cleaned(linear.residual.astype(np.float32)[:, None].copy())
+        self._observed = observed.transpose(0, 2, 1)
+
+    def signals(self, profiles: Sequence[Floats]) -> Singles:
+        """Return Q h in units of the noise, shaped [time, template, channel]."""
+        times, count = len(self.burst.t_start), len(profiles[0])
+        signals = np.zeros((times, count, len(self.burst.channels)), np.float32)
+        for index, (detector, columns) in enumerate(self.burst.parts()):
+            if not len(touched := np.flatnonzero(profiles[index].any(axis=0))):
+                continue
+            bins = slice(touched[0], touched[-1] + 1)
+            photons = self._photons[index][:, None, bins] * _flushed(profiles[index][:, bins])
+            for rows, matrix in detector.runs:
+                rates = (
+                    photons[rows].reshape(-1, photons.shape[2]) @ self._areas[index][matrix, bins]
+                )
+                signals[rows, :, columns] = rates.reshape(-1, count, rates.shape[1])
+        signals *= self._efficiency
+        signals += np.float32(1e-10)  # products of smaller numbers are denormal, and slow
+        return self.projection.without_continuum(signals)
+
+    def each(
+        self, shapes: Sequence[Templates], residuals: Singles | None = None
+    ) -> Iterator[TemplateScores]:
+        """Yield every template's scores, also for cleaned `residuals` [time, channel, residual]."""
+        times, channels = self.burst.counts.shape
+        step, net = max(_CELLS // (times * channels), 4), np.zeros((times + 1,) * 2, np.float32)
+        chunks = [(each, at) for each in shapes for at in range(0, len(each), step)]
+        for templates, at in until_stopped(chunks):
+            signals = self.signals([each[at : at + step] for each in templates.profiles])
+            count = signals.shape[1]
+            squares = signals * signals
+            terms = np.zeros((count, times + 1, 4))
+            terms[:, 1:, 0] = (signals @ self._observed)[..., 0].T
+            terms[:, 1:, 1] = np.einsum("tkc->kt", squares)
+            squares *= signals
+            signed = (squares @ self._skew)[..., 0].T
+            unsigned = (np.abs(squares, out=squares) @ self._skew)[..., 0].T
+            terms[:, 1:, 2], terms[:, 1:, 3] = (unsigned + signed) / 2, (unsigned - signed) / 2
+            sums = np.maximum(terms, [-np.inf, 0, 0, 0]).cumsum(axis=1)
+            fields = np.zeros(
+                (count, times + 1, 0 if residuals is None else residuals.shape[2]), np.float32
+            )
+            if residuals is not None:
+                np.cumsum((signals @ residuals).transpose(1, 0, 2), axis=1, out=fields[:, 1:])
+            gram = self.projection.overlaps(signals)
+            for index in range(count):
+                floor = information_floor(sums[index, -1, INFORMATION])
+                interval_sums.net_information(gram[index], sums[index], floor, net)
+                yield TemplateScores(
+                    templates,
+                    at + index,
+                    sums[index],
+                    net,
+                    fields[index],
+                    black(templates, at + index),
+                )
+
+
+def information_floor(whole: float) -> float:
+    """Return the I′ below which an interval is not tested, given I of the whole burst."""
+    return _FLOOR * whole + 1e-12
+
+
+def black(templates: Templates, index: int) -> float:
+    """Return the I′ at which a line that takes all the continuum at its centre reaches `BLACK`."""
+    if templates.given is None:
+        return interval_sums.BLACK**2
+    return (interval_sums.BLACK * max(float(each[index].max()) for each in templates.profiles)) ** 2
+
+
+def _flushed(values: Floats) -> Singles:
+    return np.where(np.abs(values) > 1e-8 * np.abs(values).max(), values, 0).astype(np.float32)
+
+
+def _sorted_intervals(clock: Floats) -> Intervals:
+    first, after, classes = intervals(clock)
+    order = np.argsort(classes.astype(np.int8), kind="stable")
+    first, after, classes = first[order], after[order], classes[order]
+    weights = Cells(clock, Uniform()).weights(first, after)
+    share = weights / np.bincount(classes, weights)[classes]
+    # Long intervals overlap much, so fewer of them are independent trials.
+    chance = (1 + (after - first) / 8) ** -2.0
+    return Intervals(
+        first.astype(np.uint32),
+        after.astype(np.uint32),
+        np.searchsorted(classes, np.arange(CLASSES + 1)),
+        share.astype(np.float32),
+        np.log(share).astype(np.float32),
+        (chance / chance.sum()).astype(np.float32),
+    )

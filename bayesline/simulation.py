@@ -11,7 +11,8 @@ import dataclasses
 import numpy as np
 
 from bayesline.arrays import Floats
-from bayesline.errors import require_count, require_number
+from bayesline.errors import require_count, require_number, warn
+from bayesline.hypothesis.model import Model
 from bayesline.likelihood.reduction import reduce_light_curves
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.survey.checks import MAX_BINS
@@ -36,7 +37,8 @@ def simulate_survey(
     ----------
     f
         The true line frequency. Each burst then shows a line with probability 1 − q(f) under
-        `model`. Without it no burst does. The light curves do not depend on it.
+        `model`, at its central values. Without it no burst does. The light curves do not depend
+        on it.
     bins, detectors
         The same number for every burst. By default both vary, with up to four detectors.
     brightness
@@ -56,11 +58,20 @@ def simulate_survey(
     survey = LightCurves(made, "simulated survey", simulated=True)
     if f is None:
         return survey
-    reduced = reduce_light_curves(survey, load_model(model))
+    reduced = reduce_light_curves(survey, central_model(model))
     miss = np.exp(reduced.log_miss(require_number("f", f, at_least=0, at_most=1)).values[:, 0])
     seen = for_lines.random(count) >= miss
     marked = (dataclasses.replace(b, detected=bool(s)) for b, s in zip(made, seen, strict=True))
     return dataclasses.replace(survey, bursts=tuple(marked))
+
+
+def central_model(model: ModelLike | None) -> Model:
+    """Load the model from which lines are drawn. One survey has one truth, so it is certain."""
+    loaded = load_model(model)
+    if loaded.uncertainty:
+        names = ", ".join(loaded.uncertainty.names)
+        warn(f"The simulation takes the central values of the model's uncertain {names}.")
+    return loaded.central()
 
 
 def _detectors(
@@ -71,7 +82,7 @@ def _detectors(
     tick = _TICK / 2 ** max(0, int(np.ceil(np.log2(3 * n * _TICK / duration))))
     ticks = np.maximum(1, np.round(random.lognormal(np.log(duration / n / tick), 0.5, n)))
     edges = np.round(np.concatenate([[0], np.cumsum(ticks)]) * tick, 12)
-    source = _pulses(random, edges) * brightness * 25 * (1 + random.pareto(1.1))
+    source = pulses(random, edges, edges[-1]) * brightness * 25 * (1 + random.pareto(1.1))
     cuts = (80.0, 24.0) if count else (180.0, np.inf)  # a stated number of detectors are usable
 
     made = []
@@ -88,9 +99,12 @@ def _detectors(
     return tuple(sorted(made, key=lambda detector: detector.name))
 
 
-def _pulses(random: np.random.Generator, edges: Floats) -> Floats:
-    """Return the counts in each bin from a few fast-rise, slow-decay pulses; the mean rate is 1."""
-    span, count = edges[-1], 1 + random.poisson(2)
+def pulses(random: np.random.Generator, edges: Floats, span: float) -> Floats:
+    """Return the counts in each bin from a few fast-rise, slow-decay pulses.
+
+    They start within `span` s of time 0, and hold `span` counts in all.
+    """
+    count = 1 + random.poisson(2)
     starts = np.concatenate([[0], random.uniform(0, 0.7 * span, count - 1)])
     scales = span * random.uniform(0.03, 0.2, count)
     age = np.maximum(edges[:, None] - starts, 0) / scales

@@ -99,3 +99,18 @@ def deliver(
             print_json(result.to_dict())
         else:
             print_sheet(sheet or result._sheet())
+
+
+def store_survey(survey: Any, out: str, as_json: bool) -> None:
+    """Store a survey, and print what it holds."""
+    import bayesline as bl
+
+    bl.save_survey(survey, out)
+    tell(f"Wrote {out}")
+    if as_json:
+        about = getattr(survey, "origin", survey)
+        record = {"survey": about.name, "simulated": about.simulated, "n_bursts": len(survey)}
+        record |= {"M": survey.M} if isinstance(survey, bl.ReducedSurvey) else {}
+        print_json(record | {"detections": survey.detections})
+    else:
+        print(repr(survey).removeprefix(f"<{type(survey).__name__} ").removesuffix(">"))

@@ -12,23 +12,12 @@ from bayesline.cli.output import (
     deliver,
     print_json,
     print_sheet,
-    tell,
+    store_survey,
 )
+from bayesline.cli.simulating import simulate
 from bayesline.display import Grid, Sheet
 
 Destination = Annotated[str, Option("--out", metavar="FILE", help="Where to write the survey.")]
-
-
-def _store(survey: Any, out: str, as_json: bool) -> None:
-    bl.save_survey(survey, out)
-    tell(f"Wrote {out}")
-    if as_json:
-        about = getattr(survey, "origin", survey)
-        record = {"survey": about.name, "simulated": about.simulated, "n_bursts": len(survey)}
-        record |= {"M": survey.M} if isinstance(survey, bl.ReducedSurvey) else {}
-        print_json(record | {"detections": survey.detections})
-    else:
-        print(repr(survey).removeprefix(f"<{type(survey).__name__} ").removesuffix(">"))
 
 
 def reduce(
@@ -41,7 +30,7 @@ def reduce(
 ) -> None:
     """Pass over a survey's spectra once, and store what every other command needs."""
     check_destination(use.netcdf_name(out), survey, model)
-    _store(bl.reduce(survey, model, threads=threads, cluster=cluster), out, as_json)
+    store_survey(bl.reduce(survey, model, threads=threads, cluster=cluster), out, as_json)
 
 
 def merge(
@@ -52,21 +41,7 @@ def merge(
 ) -> None:
     """Join reduced surveys of different bursts."""
     check_destination(out)
-    _store(bl.merge(surveys, name=name), out, as_json)
-
-
-def simulate(
-    out: Destination,
-    bursts: Annotated[int, Option(help="The number of bursts.")] = 297,
-    f: Annotated[float | None, Option("--f", help="A true f, to draw detections.")] = None,
-    model: use.Model = None,
-    bins: Annotated[int | None, Option(help="Time bins in each burst; by default varied.")] = None,
-    seed: Annotated[int, Option(help="The random seed.")] = 1997,
-    as_json: use.Json = False,
-) -> None:
-    """Write the light curves of a simulated survey, as .csv or .nc."""
-    check_destination(out, model)
-    _store(bl.simulate_survey(bursts, seed=seed, f=f, model=model, bins=bins), out, as_json)
+    store_survey(bl.merge(surveys, name=name), out, as_json)
 
 
 def show(

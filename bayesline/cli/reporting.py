@@ -11,7 +11,7 @@ from bayesline.cli.output import print_json, print_sheet, tell
 from bayesline.display import Grid, Sheet
 
 if TYPE_CHECKING:
-    from bayesline.report.findings import Findings
+    from bayesline.report.page.findings import Findings
 
 
 def _print_demo(published: Findings, simulated: Findings) -> None:
@@ -74,7 +74,7 @@ def report(
     as_json: use.Json = False,
 ) -> None:
     """Write one HTML page, to hand on, with the answer, figures and assumptions."""
-    from bayesline.report.page import make_report
+    from bayesline.report.page.writing import make_report
 
     inputs = {"survey": survey, "versus": versus, "model": model}
     found, (page, *files) = make_report(inputs, out, prior, level, tables)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from bayesline.answers.fit import fit
 from bayesline.files import PathLike, at_home, require_writable, write_text
-from bayesline.report.content import render
-from bayesline.report.findings import Findings, investigate
-from bayesline.report.page import shell_command
-from bayesline.report.sections import part_for
+from bayesline.report.page.content import render
+from bayesline.report.page.findings import Findings, investigate
+from bayesline.report.page.sections import part_for
+from bayesline.report.page.writing import shell_command
 
 BANNERS = {
     "published": "Part 1: from the M that Band et al. 1997 published",

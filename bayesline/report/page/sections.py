@@ -9,8 +9,8 @@ from bayesline.display import Grid, percent
 from bayesline.hypothesis.detectability import Threshold
 from bayesline.inference.marginal import widening
 from bayesline.report import burst_plots, posterior_plots, survey_plots
-from bayesline.report.content import Part, Section, Table, pictures
-from bayesline.report.findings import Findings
+from bayesline.report.page.content import Part, Section, Table, pictures
+from bayesline.report.page.findings import Findings
 from bayesline.storage.results import Result
 
 

@@ -97,7 +97,7 @@ def _downloads(result: Result) -> list[tuple[str, str, str]]:
 def render(title: str, parts: Sequence[Part], remake: str, command: str) -> str:
     """Return the page. Every piece of text is escaped, and its control characters spelt out."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayesline.report", "."),
+        loader=jinja2.PackageLoader("bayesline.report.page", "."),
         autoescape=True,
         finalize=printable,
         undefined=jinja2.StrictUndefined,

@@ -11,9 +11,9 @@ from typing import Any
 from bayesline.errors import InputError, printable
 from bayesline.files import PathLike, at_home, is_among, require_writable, write_text
 from bayesline.hypothesis.priors import Prior
-from bayesline.report.content import TABLE_FORMATS, render
-from bayesline.report.findings import Findings, investigate
-from bayesline.report.sections import part_for
+from bayesline.report.page.content import TABLE_FORMATS, render
+from bayesline.report.page.findings import Findings, investigate
+from bayesline.report.page.sections import part_for
 from bayesline.storage.models import ModelLike, holds_a_function
 from bayesline.storage.results import Result
 from bayesline.storage.surveys import SurveyLike

@@ -16,21 +16,24 @@ import xarray as xr
 from bayesline.errors import InputError, require_format
 from bayesline.files import PathLike, read_bytes, read_toml, write_text
 from bayesline.likelihood.reduced import ReducedSurvey
-from bayesline.storage import reductions
+from bayesline.storage import reductions, searches
 from bayesline.storage.models import require_known, text_entry
 from bayesline.storage.presets import locate
+from bayesline.storage.results import Result
 from bayesline.survey.checks import light_curves_from
 from bayesline.survey.coarse import BurstTable, Summary, burst_table_from
+from bayesline.survey.evidence_table import EvidenceTable, evidence_table_from, holds_evidence
 from bayesline.survey.lightcurves import BIN_COLUMNS, REQUIRED_COLUMNS, LightCurves
+from bayesline.survey.searched import SearchSurvey
 from bayesline.tables import netcdf
 from bayesline.tables.delimited import write_csv
 from bayesline.tables.read_table import TableLike, read_table
 from bayesline.version import FORMAT_VERSION
 
-Survey = LightCurves | BurstTable | Summary | ReducedSurvey
-SurveyLike: TypeAlias = Survey | TableLike | Mapping[str, Any]
+Survey = LightCurves | BurstTable | Summary | ReducedSurvey | SearchSurvey | EvidenceTable
+SurveyLike: TypeAlias = Survey | Result | TableLike | Mapping[str, Any]
 
-_COLUMNS = (*REQUIRED_COLUMNS, "m", "detected")
+_COLUMNS = (*REQUIRED_COLUMNS, "m", "detected", "log_bayes_factor")
 
 
 def load_survey(survey: SurveyLike, *, name: str | None = None) -> Survey:
@@ -39,17 +42,19 @@ def load_survey(survey: SurveyLike, *, name: str | None = None) -> Survey:
     Parameters
     ----------
     survey
-        A preset's name; a file of light curves, a per-burst table, a summary or a reduced
-        survey; a DataFrame, Dataset or astropy table; or a dict such as ``{"M": 5.4,
-        "detections": 1}``.
+        A preset's name; a file of light curves, a per-burst table, a summary, a search or a
+        reduced survey; what `search` returns; a DataFrame, Dataset or astropy table; or a dict
+        such as ``{"M": 5.4, "detections": 1}``.
     name
         What results call it. By default, the file's name.
     """
     if isinstance(survey, ReducedSurvey):
         origin = dataclasses.replace(survey.origin, name=name or survey.origin.name)
         return dataclasses.replace(survey, origin=origin) if name else survey
-    if isinstance(survey, LightCurves | BurstTable | Summary):
+    if isinstance(survey, LightCurves | BurstTable | Summary | SearchSurvey | EvidenceTable):
         return dataclasses.replace(survey, name=name) if name else survey
+    if isinstance(survey, Result):
+        return load_survey(searches.load_search(survey), name=name)
     if isinstance(survey, pd.DataFrame | xr.Dataset):
         return _from_table(survey, name or "survey")
     if isinstance(survey, Mapping):
@@ -64,9 +69,12 @@ def load_survey(survey: SurveyLike, *, name: str | None = None) -> Survey:
 def _from_file(path: Path) -> Survey:
     name = Path(path.name.removesuffix(".gz")).stem
     if netcdf.is_netcdf(path):
-        content = netcdf.read_attrs(path).get("content")
+        attrs = netcdf.read_attrs(path)
+        content = attrs.get("content")
         if content == reductions.CONTENT:
             return reductions.load_reduced(path)
+        if searches.is_search(attrs):
+            return searches.load_search(path)
         if content == "result":
             raise InputError(f"{path}: holds a result, not a survey; 'bayesline show' prints it")
     elif path.suffix.lower() == ".toml" or (
@@ -80,9 +88,11 @@ def _from_file(path: Path) -> Survey:
     return _from_table(path, name)
 
 
-def _from_table(source: Any, name: str) -> LightCurves | BurstTable:
+def _from_table(source: Any, name: str) -> LightCurves | BurstTable | EvidenceTable:
     table = read_table(source, _COLUMNS)
     binned = [column for column in BIN_COLUMNS if column in table]
+    if holds_evidence(table) and "counts" not in binned:
+        return evidence_table_from(table, name)
     if ("m" in table and "counts" not in binned) or not (binned or "detector" in table):
         return burst_table_from(table, name)
     return light_curves_from(table, name)
@@ -104,6 +114,8 @@ def save_survey(survey: SurveyLike, path: PathLike) -> None:
     suffix = Path(str(path).removesuffix(".gz")).suffix.lower()
     if isinstance(survey, ReducedSurvey):
         reductions.save_reduced(survey, path)
+    elif isinstance(survey, SearchSurvey):
+        searches.save_search(survey, path)
     elif isinstance(survey, Summary):
         if suffix in (".csv", ".nc"):
             raise InputError(f"{path}: a summary is written as TOML, not {suffix}")

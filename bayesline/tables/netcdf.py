@@ -95,8 +95,8 @@ def read_attrs(path: PathLike) -> dict[str, Any]:
         return {name: file.getncattr(name) for name in file.ncattrs()}
 
 
-def read_groups(path: PathLike) -> dict[str, xr.Dataset]:
-    """Load every group into memory. Times stay plain numbers."""
+def read_groups(path: PathLike, names: Collection[str] | None = None) -> dict[str, xr.Dataset]:
+    """Load the root and every group, or only those in `names`. Times stay plain numbers."""
     with _opened(path) as file:
         return {
             name: xr.open_dataset(
@@ -106,6 +106,7 @@ def read_groups(path: PathLike) -> dict[str, xr.Dataset]:
             .drop_encoding()
             .copy()  # a copy is no longer tied to the file
             for name, group in {"/": file, **file.groups}.items()
+            if names is None or name == "/" or name in names
         }
 
 

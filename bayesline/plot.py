@@ -6,6 +6,10 @@ Each draws on the `ax` that it is given, or else on a new pyplot figure, and ret
 from bayesline.report.burst_plots import burst
 from bayesline.report.calibration_plots import plot_calibration as calibration
 from bayesline.report.posterior_plots import consistency, draws, posteriors
+from bayesline.report.search_plots.candidate_plots import line_candidate
+from bayesline.report.search_plots.pattern_plots import pattern
+from bayesline.report.search_plots.spectrum_plots import residuals, strengths
+from bayesline.report.search_plots.z_plots import z_map
 from bayesline.report.significance_plots import candidates, significance_tests
 from bayesline.report.style import journal
 from bayesline.report.survey_plots import detectability, max_snr, thresholds
@@ -18,8 +22,13 @@ __all__ = [
     "detectability",
     "draws",
     "journal",
+    "line_candidate",
     "max_snr",
+    "pattern",
     "posteriors",
+    "residuals",
     "significance_tests",
+    "strengths",
     "thresholds",
+    "z_map",
 ]

@@ -21,7 +21,7 @@ from bayesline.likelihood.reduction import reduce_light_curves
 from bayesline.likelihood.spectra import Spectra
 from bayesline.likelihood.weights import Cells
 from bayesline.report import style
-from bayesline.report.survey_plots import SNR_UNIT, plain_log_ticks
+from bayesline.report.survey_plots import SNR_UNIT
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.storage.surveys import SurveyLike, load_survey
 from bayesline.survey.lightcurves import Detector, LightCurves
@@ -121,7 +121,7 @@ def _draw_maps(axes: list[Axes], maps: _Maps, name: str) -> None:
         clipped = isinstance(norm, LogNorm) and np.nanmin(maps.gamma) < lightest
         bar = ax.figure.colorbar(mesh, ax=ax, label=label, extend="min" if clipped else "neither")
         if isinstance(norm, LogNorm):
-            plain_log_ticks(bar.ax.yaxis, lightest, heaviest)
+            style.plain_log_ticks(bar.ax.yaxis, lightest, heaviest)
         _outline(ax, maps.bounds, maps.p >= 0.5)
         title = "\n".join(filter(None, [name, meaning, maps.rebinned]))
         style.annotate(ax, title, "start of the spectrum (s)", "end of the spectrum (s)")

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from bayesline.errors import InputError, printable
 
@@ -65,18 +68,42 @@ def panels(figure: Figure, rows: int = 1, columns: int = 1) -> list[Axes]:
     figure.set_size_inches(SIZE[0] * columns, SIZE[1] * rows)
     figure.set_layout_engine("constrained")
     with journal():
-        made = list(figure.subplots(rows, columns, squeeze=False).flat)
-        for ax in made:
-            ax.tick_params(which="both", **_TICKS)  # ticks are made later, outside the style
-    return made
+        return list(map(ticked, figure.subplots(rows, columns, squeeze=False).flat))
 
 
-def new_panels(rows: int = 1, columns: int = 1) -> list[Axes]:
-    """Return the panels of a new pyplot figure, which ``plt.show()`` and notebooks display."""
+def stack(figure: Figure, heights: Sequence[float]) -> list[Axes]:
+    """Size an empty figure for one column of touching panels, and return them from the top."""
+    figure.set_size_inches(SIZE[0], 4.4)
+    figure.set_layout_engine("constrained", h_pad=0.02, hspace=0)
+    with journal():
+        return list(map(ticked, figure.subplots(len(heights), height_ratios=heights, sharex=True)))
+
+
+def ticked(ax: Axes) -> Axes:
+    """Give `ax` the style's ticks, which are made later and so outside `journal`."""
+    ax.tick_params(which="both", **_TICKS)
+    return ax
+
+
+def new_figure() -> Figure:
+    """Return a new pyplot figure, which ``plt.show()`` and notebooks display."""
     from matplotlib import pyplot
 
     # A notebook sets up its display at the first figure; leaving `journal` would undo that.
-    return panels(pyplot.figure(), rows, columns)
+    return pyplot.figure()
+
+
+def new_panels(rows: int = 1, columns: int = 1) -> list[Axes]:
+    """Return the panels of a new pyplot figure."""
+    return panels(new_figure(), rows, columns)
+
+
+def stacked(ax: Any, heights: Sequence[float], purpose: str) -> list[Axes]:
+    """Return the axes in `ax`, one for each of the `heights`, or else a new `stack`."""
+    axes = stack(new_figure(), heights) if ax is None else list(np.ravel(ax))
+    if len(axes) != len(heights) or not all(isinstance(each, Axes) for each in axes):
+        raise InputError(f"ax must be {len(heights)} matplotlib Axes: for {purpose}")
+    return axes
 
 
 @contextmanager
@@ -93,6 +120,22 @@ def annotate(ax: Axes, title: str, x: str, y: str) -> None:
     """Set the title and axis labels as mathtext, even on axes that were made for LaTeX."""
     for setter, text in ((ax.set_title, title), (ax.set_xlabel, x), (ax.set_ylabel, y)):
         setter(text, usetex=False, parse_math=True)
+
+
+def say(ax: Axes, words: str) -> None:
+    """Write in the middle of a panel why it is empty."""
+    ax.text(0.5, 0.5, words, ha="center", va="center", transform=ax.transAxes)
+
+
+def plain_log_ticks(axis: Axis, low: float, high: float, roomy: bool = True) -> None:
+    """Label a logarithmic axis as 1, 2, 5, 10, or by decades where that would crowd it."""
+    axis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if high < (500 if roomy else 30) * low else (1,))
+    )
+    if high < 3 * low:
+        axis.set_major_locator(MaxNLocator(5))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 @cache

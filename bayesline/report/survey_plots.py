@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from bayesline.answers.scan import Scan, scan_thresholds
@@ -20,18 +19,12 @@ from bayesline.display import counted
 from bayesline.errors import InputError, require_number
 from bayesline.hypothesis.detectability import Threshold
 from bayesline.report import style
+from bayesline.report.style import plain_log_ticks
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.storage.results import Result
 from bayesline.storage.surveys import SurveyLike
 
 SNR_UNIT = "(keV$^{-1/2}$)"
-
-
-def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
-    """Label a logarithmic axis as 1, 2, 5, 10, or by decades where that would crowd it."""
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(NullFormatter())
 
 
 def _scanned(survey: SurveyLike | Result, **settings: Any) -> xr.Dataset:
@@ -69,7 +62,7 @@ def _finish(ax: Axes, scan: xr.Dataset, detail: str, x: str, y: str) -> None:
     plain_log_ticks(ax.xaxis, *ax.get_xlim())
     ax.legend(title=r"$E_\mathrm{low}$ up to", loc="best", alignment="left")
     if scan["max_snr"].isnull().all():
-        ax.text(0.5, 0.5, "no detector passes the cuts", ha="center", transform=ax.transAxes)
+        style.say(ax, "no detector passes the cuts")
     name = style.marked(scan.attrs["survey"], scan.attrs["simulated"])
     style.annotate(ax, f"{name}\n{counted(scan.sizes['burst'], 'burst')}; {detail}", x, y)
 

@@ -97,7 +97,8 @@ def _exponential(log_value: float) -> str:
     return number(float(f"{math.exp(log_value):.5g}"))  # odds, unlike f, may round to 1
 
 
-def _check_independent(first: Prepared, second: Prepared) -> None:
+def check_independent(first: Prepared, second: Prepared) -> None:
+    """Warn if the two surveys seem to share bursts."""
     a, b = first.likelihood, second.likelihood
     if not (isinstance(a, ReducedSurvey) and isinstance(b, ReducedSurvey)):
         return
@@ -159,7 +160,7 @@ def judge(
     surveys: Sequence[Prepared], prior: Prior, prior_odds: float = 1.0, level: float = 0.95
 ) -> Consistency:
     """Return `consistency` for two prepared surveys."""
-    _check_independent(*surveys)
+    check_independent(*surveys)
     joint = marginalise(surveys, prior)
     own, evidences = rival_evidences(surveys, prior, joint)
     meaning = "probability that the second survey has no more detections, given the total"

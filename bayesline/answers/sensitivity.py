@@ -12,13 +12,15 @@ import xarray as xr
 from scipy.special import expit
 
 from bayesline.answers import survey_facts
-from bayesline.answers.consistency import belongs_second, check_one_model, judge
+from bayesline.answers.consistency import belongs_second, check_independent, check_one_model
 from bayesline.display import Grid, Sheet, number, percent
 from bayesline.errors import InputError
 from bayesline.hypothesis.detectability import Threshold
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.persistence import Exponential, PowerLaw, Uniform
 from bayesline.hypothesis.priors import Prior, load_prior
+from bayesline.inference.detection_split import exact_probability
+from bayesline.inference.marginal import marginalise
 from bayesline.inference.posterior import exact_posterior, require_level
 from bayesline.inference.preparation import Prepared
 from bayesline.progress import progress
@@ -129,7 +131,9 @@ def sensitivity(
     prior, level = load_prior(prior), require_level(level)
     given = [survey] if versus is None else [survey, versus]
     bases = [Prepared(each, model, threads, cluster) for each in given]
-    check_one_model(bases[0], bases[-1])
+    if versus is not None:
+        check_one_model(*bases)
+        check_independent(*bases)
     notes = [n for b in bases for n in b.notes() + b.central_note("These figures use")]
     inputs = bases[0].inputs() | (bases[1].inputs("versus_") if versus is not None else {})
     bases = [base.central() for base in bases]
@@ -185,5 +189,7 @@ def _answers(surveys: list[Prepared], order: int, prior: Prior, level: float) ->
         return answers
     if not all(posterior.possible for posterior in posteriors):
         return [*answers, math.nan, math.nan]
-    odds = judge(surveys[::order], prior)
-    return [*answers, odds["probability_exact"].item(), odds["log_bayes_factor_separate"].item()]
+    joint = marginalise(surveys[::order], prior)
+    separate = sum(posterior.log_total for posterior in posteriors)
+    probability = exact_probability(surveys[::order], prior, joint)
+    return [*answers, probability, joint.density.log_total - separate]

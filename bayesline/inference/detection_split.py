@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import bdtr, logsumexp
@@ -22,6 +23,12 @@ from bayesline.inference.preparation import Prepared
 from bayesline.inference.quadrature import DivergenceError
 from bayesline.likelihood.reduced import Likelihood, PerfectBursts
 
+if TYPE_CHECKING:
+    from bayesline.inference.model_grid import Ensemble
+
+#: Of the quadrature. A tighter one would chase the rounding in a sum over thousands of bursts.
+_TOLERANCE = 1e-11
+
 
 def _log_splits(pair: Sequence[Likelihood], rate: Floats) -> Floats:
     """Return ln P(the second has no more than it has, and the total is n) and ln P(total is n)."""
@@ -31,6 +38,15 @@ def _log_splits(pair: Sequence[Likelihood], rate: Floats) -> Floats:
     return np.array(
         [logsumexp(terms[:, : second.detections + 1], axis=1), logsumexp(terms, axis=1)]
     )
+
+
+def _uncertain_integrals(ensemble: Ensemble, prior: Prior) -> list[float]:
+    """Return ln of both of `_log_splits`, integrated over f and the model's parameters."""
+    from bayesline.inference.likelihood_spline import Surface
+    from bayesline.inference.model_grid import RATES
+
+    tables = np.split(ensemble.tabulate(lambda z: _log_splits(ensemble.at(z), RATES).ravel()), 2)
+    return [Surface(ensemble.axes, t, ensemble.smooth).posterior(prior).log_total for t in tables]
 
 
 def exact_probability(surveys: Sequence[Prepared], prior: Prior, joint: Marginal) -> float:
@@ -43,21 +59,18 @@ def exact_probability(surveys: Sequence[Prepared], prior: Prior, joint: Marginal
         ways = first.log_ways(total)[::-1] + second.log_ways(total)
         return math.exp(logsumexp(ways[: second.detections + 1]) - logsumexp(ways))
 
-    def log_integral(which: int) -> float:
+    def central_integral(which: int) -> float:
         def log_chance(rate: Floats) -> Floats:
             return np.asarray(_log_splits([survey.likelihood for survey in surveys], rate)[which])
 
-        # Taken for an uncertain model too, as its spline ends before a divergence would show.
-        central = within_reach(lambda: over_prior(log_chance, prior), surveys).log_total
-        if (ensemble := joint.ensemble) is None:
-            return central
-        from bayesline.inference.model_grid import RATES
-
-        surface = ensemble.surface(lambda z: _log_splits(ensemble.at(z), RATES)[which])
-        return surface.posterior(prior).log_total
+        return within_reach(lambda: over_prior(log_chance, prior, _TOLERANCE), surveys).log_total
 
     try:
-        return min(1.0, math.exp(log_integral(0) - log_integral(1)))
+        # Taken for an uncertain model too, as its spline ends before a divergence would show.
+        fewer, every = central_integral(0), central_integral(1)
+        if joint.ensemble is not None:
+            fewer, every = _uncertain_integrals(joint.ensemble, prior)
+        return min(1.0, math.exp(fewer - every))
     except DivergenceError:
         # For k > M, a summary's (1 − f)^(M − k) has a pole at f = 1.
         summary = next((s for s in surveys if isinstance(s.likelihood, PerfectBursts)), None)

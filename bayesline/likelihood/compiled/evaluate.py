@@ -55,16 +55,45 @@ def evaluate_log_miss(
             total[i] = min(total[i], 0.0)
 
 
-@kernel()
 def log_count_distribution(log_miss: Floats, log_hit: Floats, most: int) -> Floats:
-    """Return ln P(k bursts show a line) as [point, k ≤ `most`], from arrays [point, burst]."""
+    """Return ln P(k bursts show a line) as [point, k ≤ `most`], from arrays [point, burst].
+
+    P(k) is the chance that just the k likeliest bursts show one, times the odds of all choices
+    of k bursts relative to that choice. The first is a sum of logarithms, and the second lies
+    between 1 and the number of choices, however small the probabilities are.
+    """
+    log_miss, log_hit = np.sort(log_miss, axis=1), -np.sort(-log_hit, axis=1)
+    reached = min(most, log_miss.shape[1])
+    log_odds = log_hit - log_miss
+    with np.errstate(invalid="ignore"):  # two equal infinite odds give NaN, which fmin takes as 0
+        falls = np.exp(np.fmin(np.diff(log_odds, axis=1, prepend=log_odds[:, :1]), 0))
     out = np.full((len(log_miss), most + 1), -np.inf)
-    for point in range(len(log_miss)):
-        chance = out[point]
-        chance[0] = 0.0
-        for burst in range(log_miss.shape[1]):
-            miss, hit = log_miss[point, burst], log_hit[point, burst]
-            for k in range(min(burst + 1, most), 0, -1):
-                chance[k] = np.logaddexp(chance[k] + miss, chance[k - 1] + hit)
-            chance[0] += miss
+    out[:, : reached + 1] = log_miss[:, reached:].sum(axis=1, keepdims=True)
+    out[:, :reached] += np.cumsum(log_miss[:, :reached][:, ::-1], axis=1)[:, ::-1]
+    gains = log_hit[:, :reached] + np.log(_choice_ratios(falls, reached))
+    out[:, 1 : reached + 1] += np.cumsum(gains, axis=1)
     return out
+
+
+@kernel()
+def _choice_ratios(falls: Floats, most: int) -> Floats:
+    """Return c_k / c_(k−1) as [point, k − 1], where c_k is the relative odds of all choices of k.
+
+    `falls` holds each burst's odds r over those of the burst before. Burst i adds
+    (r_i / r_k) c_(k−1) to c_k. The c_k themselves would overflow; their ratios cannot.
+    """
+    ratios = np.zeros((len(falls), most))
+    odds, share = np.empty(most), np.ones(most + 1)
+    old_over_new = share[1:]
+    for point in range(len(falls)):
+        ratio = ratios[point]
+        for burst in range(falls.shape[1]):
+            fall = falls[point, burst]
+            for k in range(min(burst, most)):
+                odds[k] *= fall
+                old_over_new[k] = ratio[k] / (ratio[k] + odds[k])
+            if burst < most:
+                odds[burst] = 1.0
+            for k in range(min(burst + 1, most)):
+                ratio[k] = (ratio[k] + odds[k]) * share[k]
+    return ratios

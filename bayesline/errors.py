@@ -5,15 +5,25 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import reprlib
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from bayesline.version import FORMAT_VERSION
+
+_LONGEST_QUOTATION = 80  # characters
+_LONGEST_MESSAGE = 8000
+_RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message says where it is and why."""
+
+    def __str__(self) -> str:
+        return shortened(super().__str__(), _LONGEST_MESSAGE)
 
 
 class BayeslineWarning(UserWarning):
@@ -22,7 +32,37 @@ class BayeslineWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `BayeslineWarning`."""
-    warnings.warn(printable(message), BayeslineWarning, stacklevel=3)
+    message = printable(shortened(message, _LONGEST_MESSAGE))
+    for record in _RECORDS.get():
+        record.append(message)
+    warnings.warn(message, BayeslineWarning, stacklevel=3)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Yield a list that gains each message of `warn` in this thread, whatever the filters."""
+    record: list[str] = []
+    token = _RECORDS.set((*_RECORDS.get(), record))
+    try:
+        yield record
+    finally:
+        _RECORDS.reset(token)
+
+
+def shortened(text: object, longest: int = _LONGEST_QUOTATION) -> str:
+    """Return `text` with its middle left out, if it has more than `longest` characters."""
+    text, kept = str(text), (longest - 3) // 2
+    return text if len(text) <= longest else f"{text[:kept]}...{text[-kept:]}"
+
+
+def quoted(value: object) -> str:
+    """Return a user's value as a message shows it: text in quotes, and at most a line long."""
+    if isinstance(value, str):
+        return f"'{printable(shortened(value))}'"
+    try:
+        return printable(shortened(reprlib.repr(value)))
+    except ValueError:  # Python does not print an integer of thousands of digits
+        return "a huge number"
 
 
 def printable(text: object) -> str:
@@ -39,7 +79,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that offers the choice nearest to `word`, or else lists them all."""
     known = list(choices)
     lowered = {choice.lower(): choice for choice in known}
-    near = difflib.get_close_matches(str(word).lower(), lowered, n=1)
+    near = difflib.get_close_matches(shortened(word).lower(), lowered, n=1)
     return f"Did you mean '{lowered[near[0]]}'?" if near else f"Choose from: {', '.join(known)}."
 
 
@@ -54,7 +94,7 @@ def require_number(
 ) -> float:
     """Return `value` as a finite float within the given bounds, or raise `InputError`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a number, not {value!r}")
+        raise InputError(f"{name} must be a number, not {quoted(value)}")
     try:
         number = float(value)
     except OverflowError:
@@ -72,9 +112,11 @@ def require_number(
     return number
 
 
-def require_count(name: str, value: object, *, at_least: int = 0) -> int:
+def require_count(
+    name: str, value: object, *, at_least: int = 0, at_most: int | None = None
+) -> int:
     """Return `value` as a whole number, or raise `InputError`."""
-    number = require_number(name, value, at_least=at_least)
+    number = require_number(name, value, at_least=at_least, at_most=at_most)
     if not number.is_integer():
         raise InputError(f"{name} must be a whole number, not {number:g}")
     return int(value) if isinstance(value, numbers.Integral) else int(number)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ class BurstTable:
     name: str = "survey"
     detections_given: bool = True
     simulated: bool = False
+    cautions: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.bursts)
@@ -91,6 +92,7 @@ class Summary:
     detections: int = 0
     name: str = "summary"
     source: str = ""
+    cautions: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "M", require_number("M", self.M, at_least=0, at_most=1e12))

@@ -90,12 +90,15 @@ class LightCurves:
         False if the table had no ``detected`` column, so that no detection is assumed.
     simulated
         True for simulated data. Every result made from it says so.
+    cautions
+        What was doubtful when it was read. They are saved with it, and results repeat them.
     """
 
     bursts: tuple[Burst, ...]
     name: str = "survey"
     detections_given: bool = True
     simulated: bool = False
+    cautions: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __len__(self) -> int:
         return len(self.bursts)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesline.arrays import Floats
-from bayesline.errors import InputError
+from bayesline.errors import InputError, printable
 from bayesline.files import PathLike, read_bytes
 from bayesline.instruments.hdu import BLOCK, Extension, Header
 from bayesline.tables.units import conversion_factor
@@ -39,6 +39,7 @@ class FitsFile:
         while header.end is not None and (end := header.end + header.data_bytes()) <= len(content):
             start = end + -end % BLOCK
             if not content.startswith(b"XTENSION", start):
+                _require_ending(content, end, start)
                 return found
             header = Header(content, start)
             found.append(Extension(content, start, header))
@@ -85,6 +86,20 @@ class FitsFile:
         return self.primary.get(key) if value is None else value
 
 
+def _require_ending(content: bytes, end: int, padded: int) -> None:
+    """A file of another length than its headers give has lost or gained bytes, who knows where."""
+    if end < len(content) < padded:
+        raise InputError(f"is truncated: it ends after {len(content):,} bytes, within a block")
+    # An editor may add the end of a line, and a tape empty blocks.
+    rest = content[padded:].rstrip(b"\r\n\x1a")
+    shifted = rest != content[padded:] and content[end:padded].strip(b"\0 ")
+    if shifted or len(rest) % BLOCK or rest.strip(b"\0 "):
+        raise InputError(
+            f"is damaged or truncated: it has {len(content):,} bytes, and its headers account "
+            f"for {padded:,}"
+        )
+
+
 def has_column(unit: Extension, name: str) -> bool:
     """Tell whether a table has this column, in any letter case."""
     return name.upper() in unit.columns
@@ -97,7 +112,7 @@ def column(unit: Extension, name: str, wanted: str | None = None) -> Floats:
     """
     name = name.upper()
     if name not in unit.columns and isinstance(constant := unit.header.get(name), int | float):
-        return np.full(unit.rows if unit.header.size("NAXIS1") else 0, float(constant))
+        return np.full(unit.rows, float(constant))
     with np.errstate(invalid="ignore"):  # a signalling NaN marks bad rows in BATSE files
         values = np.require(unit.values(name), float, ["C", "W", "A"])
     declared = str(unit.about(name, "TUNIT") or "")
@@ -109,11 +124,13 @@ def column(unit: Extension, name: str, wanted: str | None = None) -> Floats:
 def causes(path: PathLike) -> Iterator[None]:
     """Turn whatever a damaged file raises into an `InputError` that holds only the cause."""
     try:
-        yield
+        with np.errstate(over="ignore", invalid="ignore"):  # readers drop what is not finite
+            yield
     except InputError as error:
         raise InputError(str(error).removeprefix(f"{path}: ")) from None
     except Exception as error:
-        raise InputError(f"is damaged or truncated ({type(error).__name__}: {error})") from error
+        cause = printable(f"{type(error).__name__}: {error}"[:100])
+        raise InputError(f"is damaged or truncated ({cause})") from error
 
 
 @contextmanager

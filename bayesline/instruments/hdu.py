@@ -90,7 +90,12 @@ class Extension:
     def __init__(self, content: bytes, start: int, header: Header) -> None:
         self._content, self._start, self.header = content, start, header
         self.name = str(header.get("EXTNAME", "")).strip().upper()
-        self.rows = header.size("NAXIS2")
+        self._kind = header.get("XTENSION")
+        # Only in a table of this form does the file's length vouch for the number of rows.
+        tabular = self._kind != "IMAGE" and header.get("TFIELDS") is not None
+        if tabular and (header.get("BITPIX"), header.get("NAXIS")) != (8, 2):
+            raise InputError("is damaged: a table's BITPIX is not 8, or its NAXIS not 2")
+        self.rows = header.size("NAXIS2") if tabular and header.size("NAXIS1") else 0
 
     @cached_property
     def columns(self) -> dict[str, int]:
@@ -104,7 +109,7 @@ class Extension:
 
     def values(self, name: str) -> np.ndarray:
         """Return a column by row, in the type that is stored. The array may be read-only."""
-        if self.header.get("XTENSION") == "TABLE":
+        if self._kind == "TABLE":
             from astropy.io import fits
 
             return np.asarray(fits.TableHDU.fromstring(self._content[self._start :]).data[name])
@@ -154,7 +159,7 @@ class Extension:
     @cached_property
     def _fields(self) -> list[_Field]:
         fields, offset = [], 0
-        for number in range(1, max(self.columns.values()) + 1):
+        for number in range(1, min(self.header.size("TFIELDS"), 999) + 1):
             form = _FORM.match(str(self.header.get(f"TFORM{number}", "")).strip().upper())
             if form is None:
                 raise InputError(f"is damaged: its TFORM{number} is no column format")
@@ -162,7 +167,7 @@ class Extension:
             repeat = {"X": (count + 7) // 8, "P": 2 * count, "Q": 2 * count}.get(code, count)
             fields.append(_Field(number, offset, repeat, code, form[3] if code in "PQ" else ""))
             offset += repeat * np.dtype(_TYPES[code]).itemsize
-        if not 0 < offset <= self.header.size("NAXIS1"):
+        if not 0 < offset == self.header.size("NAXIS1"):
             raise InputError(f"is damaged: the columns of {self.name} do not fit its rows")
         return fields
 

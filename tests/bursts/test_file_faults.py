@@ -94,3 +94,19 @@ def test_bgo_gives_a_light_curve_in_its_own_band(mission_data):
     (curve,) = survey["bn160625945"].detectors
     assert (curve.name, curve.record["instrument"], curve.e_low) == ("b0", "GBM-BGO", 250)
     assert curve.angle == 131.4
+
+
+def test_a_bin_that_lost_events_is_left_out_though_the_gti_is_whole(tmp_path):
+    times, channels = sim.events(COUNTS)
+    kept = (times < 5.5) | (times > 7.02)
+    sim.tte(tmp_path, times[kept], channels[kept]), sim.response(tmp_path)
+    curve = ingested(tmp_path, bin_width=1)
+    assert curve.t_start.tolist() == [*range(5), *range(7, 20)]
+    assert curve.record["flags"] == "gap"
+
+
+def test_an_event_far_outside_the_good_time_costs_nothing(tmp_path):
+    times, channels = sim.events(COUNTS)
+    sim.tte(tmp_path, np.append(times, 3e7), np.append(channels, 12)), sim.response(tmp_path)
+    counts = ingested(tmp_path, bin_width=1).counts
+    np.testing.assert_array_equal(counts, COUNTS[INSIDE, sim.BAND].sum(axis=1))

@@ -64,5 +64,24 @@ def test_a_declared_size_is_checked_before_it_is_used(tmp_path, key, value):
 
 
 def test_a_cell_may_not_point_beyond_its_heap(write_response):
+    path = write_response()
+    heap = next(unit.header["PCOUNT"] for unit in fits.HDUList.fromstring(path.read_bytes())[::-1])
     with pytest.raises(InputError, match="points beyond"):
-        read_response(with_card(write_response(), "PCOUNT", 900))
+        read_response(with_card(path, "PCOUNT", heap - 4))
+
+
+@pytest.mark.parametrize(("key", "value"), [("BITPIX", 0), ("NAXIS", 1)])
+def test_rows_that_take_no_room_are_not_believed(tmp_path, key, value):
+    path = with_card(with_card(sim.response(tmp_path), "NAXIS2", 10**9), key, value)
+    with pytest.raises(InputError, match="BITPIX is not 8, or its NAXIS not 2"):
+        read_response(path)
+
+
+@pytest.mark.parametrize("ending", [b"\r\n", bytes(2880), None])
+def test_harmless_endings(tmp_path, ending):
+    """The end of a line, an empty block, and a last block that was never filled."""
+    path = sim.cspec(tmp_path, sim.spectra())
+    with fits.open(path) as units:
+        end = units[-1].fileinfo()["datLoc"] + units[-1].size
+    path.write_bytes(path.read_bytes() + ending if ending else path.read_bytes()[:end])
+    np.testing.assert_array_equal(read_spectra(path).counts, sim.spectra())

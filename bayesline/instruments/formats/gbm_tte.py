@@ -17,6 +17,9 @@ MAX_EVENT_BINS = 1_000_000
 _MOST_CELLS = 256 * MAX_EVENT_BINS
 #: The dead time in s after an event, and after one in the overflow channel, unless the file says.
 _DEAD = {"EVT_DEAD": 2.6e-6, "EVTDEDHI": 1e-5}
+_FAR, _LATEST = 100.0, 1e10  # s: from the good time, and on any mission's clock
+_DUE = 40  # events; a gap that outlasts so many is chance once in 2⁴⁰
+_SILENT_SHARE = 0.05  # of a bin; with more of it in such a gap, the bin is dropped
 
 
 def recognises(file: FitsFile) -> bool:
@@ -36,13 +39,10 @@ def read(file: FitsFile, bin_width: float) -> Spectra:
     """Bin the events, in any order. Only bins that lie wholly in good time are kept."""
     identity, events, bounds = identify(file), file.extension("EVENTS"), file.extension("EBOUNDS")
     times, energies = ogip.since_trigger(file, events, "TIME"), ogip.energies(bounds)
-    size, channels = len(energies[0]), events.values("PHA").astype(np.int64)
+    size, intervals = len(energies[0]), ogip.good_times(file)
+    channels = events.values("PHA").astype(np.int64)
     channels -= int(column(bounds, "CHANNEL")[0]) if has_column(bounds, "CHANNEL") else 0
-    valid = np.isfinite(times) & (channels >= 0) & (channels < size)
-    if not valid.all():
-        times, channels = times[valid], channels[valid]
-    if not len(times):
-        raise InputError("has no events")
+    times, channels = _without_strays(times, channels, size, intervals)
     listed = len(times)
     times, channels = _once_each(times, channels)
     span = float(times[-1] - times[0])
@@ -65,7 +65,7 @@ def read(file: FitsFile, bin_width: float) -> Spectra:
         (edges[:-1], edges[1:]),
         counts,
         energies,
-        _in_good_time(file, edges, times),
+        _in_good_time(intervals, edges, times),
         e_low=gbm.E_LOW.get(identity.instrument),
         # A bin's last event may be dead into the next, so the sum can exceed a short bin.
         live_time=np.maximum(bin_width - lost, 0.01 * bin_width),
@@ -73,6 +73,23 @@ def read(file: FitsFile, bin_width: float) -> Spectra:
     )
     repeated = listed - len(times) > 1e-4 * listed
     return dataclasses.replace(found, flags=frozenset(["repeated_events"] * repeated))
+
+
+def _without_strays(
+    times: Floats, channels: np.ndarray, size: int, intervals: tuple[Floats, Floats] | None
+) -> tuple[Floats, np.ndarray]:
+    """Drop the events that have no channel, or lie far outside the good time."""
+    if not len(times):
+        raise InputError("has no events")
+    valid = (channels >= 0) & (channels < size)
+    if (lost := len(times) - int(valid.sum())) > max(1e-3 * len(times), 10):
+        raise InputError(f"{lost:,} of its events lie outside the {size} channels of its EBOUNDS")
+    valid &= np.abs(times) < _LATEST
+    if intervals is not None:
+        valid &= (times > intervals[0][0] - _FAR) & (times < intervals[1][-1] + _FAR)
+    if not valid.any():
+        raise InputError("has no events in good time")
+    return (times, channels) if valid.all() else (times[valid], channels[valid])
 
 
 def _once_each(times: Floats, channels: np.ndarray) -> tuple[Floats, np.ndarray]:
@@ -92,7 +109,7 @@ def _once_each(times: Floats, channels: np.ndarray) -> tuple[Floats, np.ndarray]
 
 
 def _histogram(cells: np.ndarray, rows: int, size: int) -> Floats:
-    if rows <= 100_000:
+    if rows * size <= 100_000 * 128:
         return np.bincount(cells, minlength=rows * size).reshape(rows, size).astype(float)
     # Single precision halves the memory of fine bins, and is exact for their few counts.
     counts = np.zeros((rows, size), dtype="f4")
@@ -101,9 +118,29 @@ def _histogram(cells: np.ndarray, rows: int, size: int) -> Floats:
     return counts  # type: ignore[return-value]
 
 
-def _in_good_time(file: FitsFile, edges: Floats, times: Floats) -> Flags:
+def _in_good_time(intervals: tuple[Floats, Floats] | None, edges: Floats, times: Floats) -> Flags:
     good = (edges[:-1] >= times[0]) & (edges[1:] <= times[-1])
-    if (intervals := ogip.good_times(file)) is None:
-        return good
-    latest = np.searchsorted(intervals[0], edges[:-1] + 1e-6, side="right") - 1
-    return np.asarray(good & (latest >= 0) & (edges[1:] <= intervals[1][latest] + 1e-6))
+    slack = _SILENT_SHARE * (edges[1] - edges[0])
+    silences = _silences(times, slack)
+    if intervals is not None:
+        good &= _within(intervals, edges[:-1], edges[1:])
+        silences = silences[_within(intervals, *silences.T)]  # the table places the others' ends
+    if len(silences):
+        silent = np.cumsum(np.diff(silences, axis=1, prepend=silences[:, :1]))
+        good &= np.diff(np.interp(edges, silences.ravel(), silent)) <= slack
+    return good
+
+
+def _within(intervals: tuple[Floats, Floats], start: Floats, stop: Floats) -> Flags:
+    latest = np.searchsorted(intervals[0], start + 1e-6, side="right") - 1
+    return np.asarray((latest >= 0) & (stop <= intervals[1][latest] + 1e-6))
+
+
+def _silences(times: Floats, shortest: float) -> Floats:
+    """Return the gaps that the rate on both sides makes impossible, as when events were lost."""
+    ticks = times[np.append(True, times[1:] > times[:-1])]
+    at = np.flatnonzero(np.diff(ticks) > shortest)
+    at = at[(at >= _DUE) & (at + 1 + _DUE < len(ticks))]
+    sides = np.maximum(ticks[at] - ticks[at - _DUE], ticks[at + 1 + _DUE] - ticks[at + 1])
+    at = at[ticks[at + 1] - ticks[at] > sides]
+    return np.column_stack([ticks[at], ticks[at + 1]])

@@ -13,6 +13,8 @@ from bayesline.instruments.spectra import Spectra
 
 #: Bins wider than this (s) are background accumulations, and do not resolve a burst.
 RESOLVED = 20.0
+#: Words of the reason for leaving out a detector whose channels miss the band.
+OUT_OF_BAND = "do not cover"
 _JITTER = 2.5e-3  # s between neighbouring bins that is not a gap
 #: Dead time below this share is left alone: it takes a burst that far outshines its background.
 _DEAD = 0.05
@@ -156,7 +158,7 @@ def band_counts(spectra: Spectra, band: Interval) -> BandCounts:
     name, chosen = f"{low:g}–{high:g} keV", channels_in(spectra, band)
     bottom, top = spectra.e_min.min(), spectra.e_max.max()
     if min(high, top) - max(low, bottom) < (high - low) / 2:
-        raise InputError(f"its channels span {bottom:.4g}–{top:.4g} keV and do not cover {name}")
+        raise InputError(f"its channels span {bottom:.4g}–{top:.4g} keV and {OUT_OF_BAND} {name}")
     e_min, e_max = spectra.e_min[chosen], spectra.e_max[chosen]
     width = float((e_max - e_min).sum())
     inside = (np.minimum(e_max, high) - np.maximum(e_min, low)).sum()

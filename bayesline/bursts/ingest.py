@@ -11,6 +11,7 @@ from bayesline.bursts import overrides
 from bayesline.bursts.band_curve import Interval
 from bayesline.bursts.ingest_burst import BurstOutcome, BurstTask, ingest_burst, left_with_responses
 from bayesline.bursts.ingested import IngestedSurvey
+from bayesline.bursts.needless_files import needless_files
 from bayesline.display import counted
 from bayesline.errors import BayeslineWarning, InputError, require_number, suggestion, warn
 from bayesline.files import PathLike, require_writable
@@ -116,7 +117,8 @@ def ingest(
     notes += _unused_settings(kept, by_burst, e_low, bin_width)
     if burst is not None and burst_key(str(burst)) not in found:
         notes.append(f"No light curve is named {burst}: a name in a file's headers comes first.")
-    survey = _assemble(kept, marked, left_out, notes, timed)
+    needless = needless_files((f for each in kept for f in found[burst_key(each.name)]), left_out)
+    survey = _assemble(kept, marked, left_out, notes, timed, needless)
     for note in survey.notes:
         warn(note)
     return survey
@@ -183,6 +185,7 @@ def _assemble(
     left_out: Sequence[LeftOut],
     notes: list[str],
     timed: set[str],
+    needless: frozenset[str] = frozenset(),
 ) -> IngestedSurvey:
     lines = {burst_key(name): name for name in marked or ()}
     bursts = tuple(Burst(each.name, _by_name(each), burst_key(each.name) in lines) for each in kept)
@@ -202,8 +205,8 @@ def _assemble(
     if raised:
         names = {name for name, _ in raised}
         notes.append(f"Flagged for a look (--plots draws them): {_some(names)}.")
-    if left_out:
-        notes.append(f"Left out {counted(len(left_out), 'file')}, each listed with its reason.")
+    if unusable := len(left_out) - len(needless):
+        notes.append(f"Left out {counted(unusable, 'file')}, each listed with its reason.")
     files = {
         (each.name, detector.name): [source.name for source in sources]
         for each in kept
@@ -215,6 +218,7 @@ def _assemble(
         left_out=tuple(left_out),
         notes=tuple(notes),
         _files=files,
+        _needless=needless,
         _given_windows=frozenset(timed),
     )
 

@@ -29,6 +29,7 @@ class IngestedSurvey(LightCurves):
     notes: tuple[str, ...] = ()
     _files: dict[tuple[str, str], list[str]] = field(default_factory=dict)
     _given_windows: frozenset[str] = frozenset()
+    _needless: frozenset[str] = frozenset()
 
     @property
     def flags(self) -> dict[tuple[str, str], list[str]]:
@@ -87,13 +88,19 @@ class IngestedSurvey(LightCurves):
         ]
         headings = ("burst", "detectors", "flags", "window", "start (s)", "stop (s)")
         curves = sum(len(burst.detectors) for burst in self.bursts)
+        unusable = [each for each in self.left_out if each.file not in self._needless]
         title = (
             f"{counted(len(self), 'burst')}, {counted(curves, 'light curve')}; "
-            f"{counted(len(self.left_out), 'file')} left out"
+            f"{counted(len(unusable), 'file')} left out"
         )
         raised = {name for names in self.flags.values() for name in names}
         lines = [f"{name}: {meaning}." for name, meaning in FLAGS.items() if name in raised]
-        lines += [f"Left out {each.file}: {each.reason}." for each in self.left_out]
+        lines += [f"Left out {each.file}: {each.reason}." for each in unusable]
+        if self._needless:
+            lines.append(
+                f"Not needed: {counted(len(self._needless), 'file')}, such as spare responses, "
+                "duplicates and BGO data. --json lists them under left_out."
+            )
         return Sheet(title, (), [Grid(headings, rows, labels=4)], [*lines, *self.notes * notes])
 
     def __repr__(self) -> str:

@@ -1,10 +1,12 @@
 """Fetching simulated files from a loopback server."""
 
+import io
 import json
 import socket
 
 import pytest
 from archive.loopback_archive import BATSE, DATA, GBM, NAME, RESPONSE
+from astropy.io import fits
 from instruments import simulated_files as sim
 
 import bayesline as bl
@@ -191,3 +193,29 @@ def test_triggers_that_are_not_classed_as_bursts(archive):
     assert [path.name for path in fetched] == ["sherb_bfits_2_105.fits.gz", RESPONSE, NAME]
     assert ["not in the archive" in each["reason"] for each in fetched.failed] == [True, True]
     assert not any("tgf" in path for path, _ in archive.requests)
+
+
+def test_ingest_is_quiet_about_what_a_fetch_brings_for_the_search(archive, tmp_path, cli):
+    made = [sim.bfits(tmp_path, kind="SHER"), sim.drm(tmp_path)]
+    archive.files |= {BATSE + path.name: path.read_bytes() for path in made}
+    for path in (sim.cspec(tmp_path), sim.response(tmp_path)):
+        with fits.open(path) as units:
+            units[0].header["DETNAM"] = "BGO_00"
+            for name in ("E_MIN", "E_MAX"):
+                units["EBOUNDS"].data[name] *= 25
+            units.writeto(content := io.BytesIO())
+        archive.files[GBM + path.name.replace("_n3_", "_b0_")] = content.getvalue()
+    series = sim.response(tmp_path, [(-150, 0, 30.0), (0, 250, 31.0)])
+    archive.files[GBM + series.name] = series.read_bytes()
+    fetched = bl.fetch([105, sim.BURST])
+    assert len(list(fetched)) == 8
+    options = ("--e-low", 10, "--out", tmp_path / "survey.csv")
+    run = cli("ingest", fetched.cache, *options)
+    assert "Warning" not in run.err
+    assert "Left out" not in run.out
+    assert "Not needed: 4 files" in run.out
+    assert len(cli("ingest", fetched.cache, *options, "--json").json["left_out"]) == 4
+
+    # A burst that is lost is no routine matter.
+    (fetched.cache / "gbm" / sim.BURST / NAME).unlink()
+    assert "do not cover 25–35 keV" in cli("ingest", fetched.cache, *options).out

@@ -33,7 +33,7 @@ from .likelihood.reduced import ReducedSurvey as ReducedSurvey
 from .likelihood.weights import persistence_weights as persistence_weights
 from .lines.learning import learn_pattern as learn_pattern
 from .lines.search import search as search
-from .lines.simulated import simulate_spectra as simulate_spectra
+from .lines.simulated_files import simulate_spectra as simulate_spectra
 from .loading import load_result as load_result
 from .report.page import write_report as write_report
 from .simulation import simulate_survey as simulate_survey
@@ -44,6 +44,8 @@ from .storage.surveys import load_survey as load_survey
 from .storage.surveys import save_survey as save_survey
 from .survey.coarse import BurstTable as BurstTable
 from .survey.coarse import Summary as Summary
+from .survey.evidence_table import EvidenceTable as EvidenceTable
 from .survey.lightcurves import LightCurves as LightCurves
+from .survey.searched import SearchSurvey as SearchSurvey
 
 __version__: str

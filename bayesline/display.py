@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from bayesline.errors import printable
@@ -28,6 +28,12 @@ def percent(level: float) -> str:
 def counted(count: int, noun: str) -> str:
     """Return ``1 burst`` or ``2 bursts``."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def some(names: Collection[str], most: int = 8) -> str:
+    """List the first few names, and count the rest."""
+    rest = f" and {len(names) - most} more" * (len(names) > most)
+    return ", ".join(sorted(names)[:most]) + rest
 
 
 @dataclass(frozen=True)

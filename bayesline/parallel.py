@@ -22,6 +22,8 @@ Outcome = TypeVar("Outcome")
 _CONNECT_TIMEOUT = 10  # s
 _AHEAD = 8  # tasks that a cluster holds for each of its threads
 _pool_thread = threading.local()
+_blas_lock = threading.Lock()
+_blas_holders: list[Any] = []
 
 
 def thread_count(threads: int | None = None) -> int:
@@ -74,6 +76,25 @@ def map_tasks(
             outcomes.append(outcome)
             advance(1)
     return outcomes
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, so that tasks do not oversubscribe the cores and round alike.
+
+    The setting is the process's, so it is restored only when the last of its holders leaves.
+    """
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded by now)
+    from threadpoolctl import threadpool_limits
+
+    with _blas_lock:
+        _blas_holders.append(None if _blas_holders else threadpool_limits(1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if limits := _blas_holders.pop():
+                limits.restore_original_limits()
 
 
 def _listen_to(stop: threading.Event) -> None:

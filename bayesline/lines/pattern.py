@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesline.arrays import Floats, Integers
+from bayesline.errors import InputError
 from bayesline.lines.projection import SmoothErrors
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.continuum import ContinuumFit, signal_squared
@@ -44,6 +45,8 @@ class Pattern:
         The scatter that is independent from channel to channel.
     origin
         Where it came from, in words.
+    taught_by
+        The bursts from which it was learned.
     """
 
     log_energy: Floats
@@ -52,6 +55,7 @@ class Pattern:
     own: Floats
     channel_scatter: float
     origin: str
+    taught_by: tuple[str, ...] = ()
 
     def on(self, channels: Floats, values: Floats) -> Floats:
         """Return the mean over each channel of values on the grid. They are held at its ends."""
@@ -111,6 +115,21 @@ def assumed_pattern(instrument: str, channels: Floats) -> Pattern:
     return Pattern(grid, 0 * grid, modes, modes / 2, scatter / 4, origin)
 
 
+def patterns_for(burst: BinnedBurst, learned: Mapping[str, Pattern] | None) -> dict[str, Pattern]:
+    """Return the pattern of each kind of detector in a burst; none for perfect responses."""
+    patterns = {}
+    for kind in () if learned is None else sorted({each.instrument for each in burst.detectors}):
+        channels = np.vstack([d.channels for d in burst.detectors if d.instrument == kind])
+        pattern = patterns[kind] = (learned or {}).get(kind) or assumed_pattern(kind, channels)
+        low, high = np.exp(pattern.log_energy[[0, -1]])
+        if channels.min() < low / 1.1 or channels.max() > high * 1.1:
+            raise InputError(
+                f"has {kind} channels beyond the {low:.3g} to {high:.5g} keV of their pattern; "
+                "narrow the --range, or learn a pattern over these energies"
+            )
+    return patterns
+
+
 def corrected(burst: BinnedBurst, patterns: Mapping[str, Pattern]) -> BinnedBurst:
     """Put δ into the responses, and the scatter of single channels into `systematic`."""
     detectors = []
@@ -137,8 +156,11 @@ def wiggles(log_energy: Floats) -> Floats:
 
 def smooth_errors(
     burst: BinnedBurst, fit: ContinuumFit, patterns: Mapping[str, Pattern]
-) -> SmoothErrors:
-    """Return the scatter of the detectors that have a pattern, and the continuum's wiggles."""
+) -> tuple[SmoothErrors, Integers]:
+    """Return the continuum's wiggles and the detectors' scatter, and each mode's source.
+
+    The modes of one source, such as a detector, may be too small together.
+    """
     size, continuum = len(burst.channels), wiggles(burst.log_energy)
     lasting = [continuum]
     for kind, pattern in patterns.items():
@@ -148,12 +170,12 @@ def smooth_errors(
                 means = channel_means(pattern.log_energy, each.channels)
                 lasting.append(np.zeros((size, pattern.own.shape[1])))
                 shared[columns], lasting[-1][columns] = means @ pattern.shared, means @ pattern.own
-    block = _spectral_states(burst, fit)
-    count, common = block.max() + 1, np.hstack(lasting)
-    if count == 1:
-        return SmoothErrors(common[None], block)
-    own = [np.kron(row, continuum) for row in np.eye(count)]
-    return SmoothErrors(np.stack([np.hstack([common, each]) for each in own]), block)
+    block, common = _spectral_states(burst, fit), np.hstack(lasting)
+    sources = np.arange(len(lasting)).repeat([each.shape[1] for each in lasting])
+    if (count := block.max() + 1) == 1:
+        return SmoothErrors(common[None], block), sources
+    modes = np.stack([np.hstack([common, np.kron(row, continuum)]) for row in np.eye(count)])
+    return SmoothErrors(modes, block), np.r_[sources, [len(lasting)] * count * continuum.shape[1]]
 
 
 def _spectral_states(burst: BinnedBurst, fit: ContinuumFit) -> Integers:

@@ -13,7 +13,7 @@ by channel. That misjudges only smooth patterns of them, which Q has taken out o
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -66,13 +66,11 @@ class Linearised:
         """Linearise. The fit's prior stays out: its pull has one sign and would add up in time."""
         weight = burst.noise(fit.source) ** -0.5
         # A background that is too high or low in some bins must not show its own lines.
-        levels = [
-            np.where(np.arange(weight.shape[1]) // 1 >= columns.start, burst.background, 0)
-            * (np.arange(weight.shape[1]) < columns.stop)
-            for each, columns in burst.parts()
-            if each.background.any()
-        ]
-        free = np.concatenate([fit.slopes, *(each[:, None] for each in levels)], axis=1)
+        parts = [columns for each, columns in burst.parts() if each.background.any()]
+        levels = np.zeros((len(weight), len(parts), weight.shape[1]))
+        for index, columns in enumerate(parts):
+            levels[:, index, columns] = burst.background[:, columns]
+        free = np.concatenate([fit.slopes, levels], axis=1)
         free *= weight[:, None]
         free /= np.maximum(np.linalg.norm(free, axis=2, keepdims=True), 1e-150)
         overlap = free @ free.transpose(0, 2, 1) + 1e-11 * np.eye(free.shape[1])
@@ -82,7 +80,11 @@ class Linearised:
         return cls(weight, fit.source * weight, residual, basis, errors)
 
     def __getitem__(self, rows: Integers) -> Linearised:
-        return Linearised(*(values[rows] for values in vars(self).values()))
+        return Linearised(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+    def without_continuum(self, values: Floats) -> Floats:
+        """Return Q times values that are shaped [time, channel]."""
+        return values - (self.basis.transpose(0, 2, 1) @ (self.basis @ values[..., None]))[..., 0]
 
     def with_channel_scatter(self, scatter: Floats) -> Linearised:
         """Add an independent fractional error of each channel's source counts."""
@@ -102,9 +104,7 @@ class Linearised:
     def information(self, smooth: SmoothErrors) -> tuple[Floats, Floats, Floats]:
         """Return F − 1 and u of the smooth errors with the others integrated out, and F across."""
         errors, count = self.whitened_errors, smooth.modes.shape[2]
-        left = self.residual - np.einsum(
-            "tpc,tp->tc", self.basis, np.einsum("tpc,tc->tp", self.basis, self.residual)
-        )
+        left = self.without_continuum(self.residual)
         matrix, vector = np.zeros((count, count)), np.zeros(count)
         across = np.zeros((errors.shape[1], errors.shape[2], count))
         for modes, block in zip(smooth.modes, smooth.rows(), strict=True):
@@ -130,20 +130,22 @@ class Projection:
     ----------
     smooth
         The smooth errors that matter to this burst, as independent modes of unit variance.
-    pulls
-        How far the burst pulls each of those, in σ of what the model expects.
+    used, information
+        Which of the modes that were given matter, and F − 1 and u of those.
     """
 
     def __init__(self, linear: Linearised, smooth: SmoothErrors) -> None:
         totals = [(linear.source[rows] ** 2).sum(axis=0) for rows in smooth.rows()]
         reach = sum(total @ modes**2 for total, modes in zip(totals, smooth.modes, strict=True))
-        smooth = SmoothErrors(smooth.modes[..., reach > _NEGLIGIBLE / 3], smooth.block)
+        self.used = np.flatnonzero(reach > _NEGLIGIBLE / 3)
+        smooth = SmoothErrors(smooth.modes[..., self.used], smooth.block)
         matrix, vector, coupling = linear.information(smooth)
+        self.information = matrix, vector
         values, vectors = np.linalg.eigh(matrix)
         kept = values > _NEGLIGIBLE
         values, vectors = values[kept], vectors[:, kept]
         self.linear, self.smooth = linear, SmoothErrors(smooth.modes @ vectors, smooth.block)
-        self.gains, self.pulls = values, vector @ vectors / np.sqrt(values * (1 + values))
+        self.gains = values
 
         scale = (1 + values) ** -0.5
         self._rows, self._basis = smooth.rows(), linear.basis.astype(np.float32)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from bayesline.likelihood.durations import CLASSES
 from bayesline.lines import interval_sums
 from bayesline.lines.interval_sums import LEAST, LEVELS, SCORE, STEP
 from bayesline.lines.p_value import NullDraws, rough_level
-from bayesline.lines.scores import Scores
+from bayesline.lines.scores import Scores, TemplateScores
 from bayesline.lines.templates import Templates
 
 _DRAWS, _MOST_DRAWS = 32, 256
@@ -68,9 +68,16 @@ class Scan:
 
 
 def scan_burst(
-    scores: Scores, shapes: Sequence[Templates], p_value: float, random: np.random.Generator
+    scores: Scores,
+    shapes: Sequence[Templates],
+    p_value: float,
+    random: np.random.Generator,
+    watch: Callable[[TemplateScores], None] = lambda each: None,
 ) -> Scan:
-    """Test every template in every interval. `p_value` is the threshold of a detection."""
+    """Test every template in every interval, and show each template's tests to `watch`.
+
+    `p_value` is the threshold of a detection.
+    """
     level, common = (rough_level(scores, shapes, p) for p in (p_value, _COMMON))
     draws = NullDraws(scores, shapes, [common, level], _DRAWS, random)
     evidence = {each: np.zeros((len(each), len(each.strengths), CLASSES)) for each in shapes}
@@ -89,6 +96,7 @@ def scan_burst(
                 strength = (each.sums[k, SCORE] - each.sums[j, SCORE]) / each.net[j, k]
                 peaks.append(Peak(float(z), float(strength), shape, index, j, k))
         draws.follow(each)
+        watch(each)
     peaks.sort(key=lambda peak: -abs(peak.z))
 
     highest = abs(peaks[0].z) if peaks else 0.0

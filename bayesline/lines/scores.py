@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesline.arrays import Floats
+from bayesline.arrays import Floats, Integers
 from bayesline.hypothesis.persistence import Uniform
 from bayesline.likelihood.durations import CLASSES, intervals, persistence_clock
 from bayesline.likelihood.weights import Cells
@@ -46,6 +46,23 @@ class TemplateScores:
     fields: Singles
     black: float
 
+    def at(self, first: Integers, after: Integers) -> tuple[Floats, Floats]:
+        """Return z and I′ of the intervals between these edges; both are 0 for one not tested."""
+        score, _, up, down = self._between(first, after)
+        net, skew = self.net[first, after], np.where(score > 0, up, down)
+        z = score / np.sqrt(net + skew * np.abs(score) / 3 + 1e-30)
+        return np.where(net > np.where(score > 0, 0, self.black), z, 0), net.astype(float)
+
+    def expected(self, first: Integers, after: Integers, strength: float) -> Floats:
+        """Return the z that a line of this signed strength would have in those intervals."""
+        net, skew = self.net[first, after], self._between(first, after)[2 + (strength < 0)]
+        return abs(strength) * np.sqrt(net / (1 + skew * abs(strength) / 3))
+
+    def _between(self, first: Integers, after: Integers) -> Floats:
+        sums = np.moveaxis(self.sums[after] - self.sums[first], -1, 0)
+        sums[2:] /= np.maximum(sums[INFORMATION], 1e-300)
+        return sums
+
 
 class Scores:
     """The tests of one burst."""
@@ -53,7 +70,7 @@ class Scores:
     def __init__(self, burst: BinnedBurst, fit: ContinuumFit, projection: Projection) -> None:
         self.burst, self.projection, linear = burst, projection, projection.linear
         self.clock = persistence_clock(burst.t_start, burst.t_stop, burst.window)
-        self.intervals = _sorted_intervals(self.clock)
+        self.intervals, self.class_weights = _sorted_intervals(self.clock)
         # Scaled to stay within single precision, whatever the unit of flux.
         photons = fit.trusted_photons()
         scale = max(float(each.max()) for each in photons)
@@ -137,15 +154,16 @@ def _flushed(values: Floats) -> Singles:
     return np.where(np.abs(values) > 1e-8 * np.abs(values).max(), values, 0).astype(np.float32)
 
 
-def _sorted_intervals(clock: Floats) -> Intervals:
+def _sorted_intervals(clock: Floats) -> tuple[Intervals, Floats]:
     first, after, classes = intervals(clock)
     order = np.argsort(classes.astype(np.int8), kind="stable")
     first, after, classes = first[order], after[order], classes[order]
     weights = Cells(clock, Uniform()).weights(first, after)
-    share = weights / np.bincount(classes, weights)[classes]
+    totals = np.bincount(classes, weights, CLASSES).astype(float)
+    share = weights / totals[classes]
     # Long intervals overlap much, so fewer of them are independent trials.
     chance = (1 + (after - first) / 8) ** -2.0
-    return Intervals(
+    made = Intervals(
         first.astype(np.uint32),
         after.astype(np.uint32),
         np.searchsorted(classes, np.arange(CLASSES + 1)),
@@ -153,3 +171,4 @@ def _sorted_intervals(clock: Floats) -> Intervals:
         np.log(share).astype(np.float32),
         (chance / chance.sum()).astype(np.float32),
     )
+    return made, totals

@@ -18,13 +18,14 @@ from bayesline.spectral.shapes import Line, Nodes
 
 #: Cell i of the energy grid runs from 10^(i/12) to 10^((i + 1)/12) keV.
 CELLS_PER_DECADE = 12
+CELLS = np.arange(-2 * CELLS_PER_DECADE, 7 * CELLS_PER_DECADE)
 #: The width, as σ/E, of the lines in the map of limits.
 MAP_WIDTH = 0.1
 #: Peak heights relative to the continuum, five to a decade. Absorption is negative.
 STRENGTHS = np.r_[-(10 ** (np.arange(0, -8, -1) / 5)), 10 ** (np.arange(-7, 6) / 5)]
 #: The finest resolution, as σ/E, that the grid serves.
 FINEST = 0.004
-_HIGHEST_HARMONIC = 300.0  # keV, of the fundamental
+HIGHEST_HARMONIC = 300.0  # keV, of the fundamental
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,15 @@ class Templates:
     def __len__(self) -> int:
         return len(self.energy)
 
+    @property
+    def height(self) -> float:
+        """The fractional change at the centre, for a strength of 1."""
+        if self.given is None:
+            return 1.0
+        if self.given.emission:
+            return self.given.strength / self.given.width / math.sqrt(2 * math.pi)
+        return -math.expm1(-self.given.strength)
+
 
 def cell_centres(cells: Integers) -> Floats:
     """Return the geometric centre of each cell, in keV."""
@@ -66,11 +76,10 @@ def cell_centres(cells: Integers) -> Floats:
 
 def covered_cells(burst: BinnedBurst) -> Integers:
     """Return the cells that lie within some detector's channels."""
-    cells = np.arange(-2 * CELLS_PER_DECADE, 7 * CELLS_PER_DECADE)
-    centres, inside = cell_centres(cells), np.zeros(len(cells), dtype=bool)
+    centres, inside = cell_centres(CELLS), np.zeros(len(CELLS), dtype=bool)
     for each in burst.detectors:
         inside |= (centres > 1.15 * each.channels.min()) & (centres < each.channels.max() / 1.05)
-    return cells[inside]
+    return CELLS[inside]
 
 
 def resolution(burst: BinnedBurst) -> float:
@@ -87,9 +96,9 @@ def resolution(burst: BinnedBurst) -> float:
     return best
 
 
-def gaussians(bins: Floats, energy: Floats, width: float) -> Floats:
+def gaussians(bins: Floats, energy: Floats, width: Floats | float) -> Floats:
     """Return [line, photon bin]: the mean over each bin of Gaussians that peak at 1."""
-    sigma = width * energy[:, None]
+    sigma = (width * energy)[:, None]
     low, high = ((edge - energy[:, None]) / sigma for edge in bins.T)
     near = np.nonzero((high > -4.5) & (low < 4.5) & (high > low))
     means, low, high = np.zeros(low.shape), low[near], high[near]
@@ -100,7 +109,7 @@ def gaussians(bins: Floats, energy: Floats, width: float) -> Floats:
 def family(burst: BinnedBurst) -> list[Templates]:
     """Return the default family. Narrower lines are added for detectors that resolve them."""
     cells, sharpest = covered_cells(burst), resolution(burst)
-    paired = cells[cell_centres(cells) < min(_HIGHEST_HARMONIC, burst.channels.max() / 2.2)]
+    paired = cells[cell_centres(cells) < min(HIGHEST_HARMONIC, burst.channels.max() / 2.2)]
     coarse = np.r_[STRENGTHS[STRENGTHS < 0][::2], STRENGTHS[STRENGTHS > 0][1::2]]
     shapes = [
         (MAP_WIDTH, 0.0, cells, 2, STRENGTHS),

@@ -103,7 +103,9 @@ def bin_burst(
         raised |= doubts | spectra.flags
     if not binned:
         raise InputError("; ".join(sorted(set(reasons.values()))))
-    return BinnedBurst(name, start, stop, tuple(binned), window, frozenset(raised)), reasons
+    simulated = any(each.instrument.lower().startswith("simulated") for each in binned)
+    burst = BinnedBurst(name, start, stop, tuple(binned), window, frozenset(raised), (), simulated)
+    return burst, reasons
 
 
 def _channels(spectra: Spectra, energies: Interval | None) -> Flags:

@@ -8,6 +8,7 @@ each bin about its block.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -142,12 +143,19 @@ class ContinuumFit:
 
 
 def descend(
-    model: SplineContinuum, data: BinnedBurst, centre: Floats, precision: Floats
+    model: SplineContinuum,
+    data: BinnedBurst,
+    centre: Floats,
+    precision: Floats,
+    predict: Callable[[BinnedBurst, Floats], tuple[Floats, Floats]] | None = None,
 ) -> ContinuumFit:
-    """Fit all time bins at once by Fisher scoring, each under a normal prior about `centre`."""
+    """Fit all time bins at once by Fisher scoring, each under a normal prior about `centre`.
+
+    `predict` stands in for the model's own, as for spectra that hold a known line.
+    """
 
     def evaluate(theta: Floats) -> list[Floats]:
-        source, slopes = model.predict(data, theta)
+        source, slopes = (predict or model.predict)(data, theta)
         deviance, slope, weight = misfit(data, source)
         pull = (theta - centre) @ precision
         value = deviance.sum(axis=1) + (pull * (theta - centre)).sum(axis=1)

@@ -1,0 +1,171 @@
+"""From paths to the bursts that are searched. A burst's files are read only when it is loaded."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+from bayesline.arrays import Interval
+from bayesline.bursts.overrides import GivenWindow, read_windows
+from bayesline.errors import InputError, require_number, suggestion
+from bayesline.files import PathLike
+from bayesline.instruments.inventory import DetectorFiles, LeftOut, read_detector, take_inventory
+from bayesline.instruments.names import burst_key, detector_key
+from bayesline.instruments.reading import DEFAULT_BIN_WIDTH, MIN_BIN_WIDTH
+from bayesline.instruments.spectra import Spectra
+from bayesline.spectral.binned import BinnedBurst
+from bayesline.spectral.binning import bin_burst, choose_detectors
+from bayesline.tables.read_table import TableLike
+
+_PREFERENCES = ("cspec", "tte")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which data the user wants. The fields are the arguments of `bayesline.search`."""
+
+    burst: str | None = None
+    windows: Mapping[str, GivenWindow] = field(default_factory=dict)
+    energies: Interval | None = None
+    detectors: tuple[str, ...] = ()
+    prefer: str = "cspec"
+    bin_width: float | None = None
+    pairs: TableLike | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        burst: str | None,
+        windows: TableLike | None,
+        energies: Interval | None,
+        detectors: str | Iterable[str] | None,
+        prefer: str,
+        bin_width: float | None,
+        pairs: TableLike | None,
+    ) -> Selection:
+        """Build it from a user's arguments."""
+        if str(prefer).lower() not in _PREFERENCES:
+            raise InputError(f"prefer cannot be {prefer!r}. {suggestion(prefer, _PREFERENCES)}")
+        if bin_width is not None:
+            bin_width = require_number("bin_width", bin_width, at_least=MIN_BIN_WIDTH)
+        names = detectors.split(",") if isinstance(detectors, str) else detectors or ()
+        wanted = tuple(sorted({detector_key(str(name)) for name in names} - {""}))
+        given = {} if windows is None else read_windows(windows)
+        return cls(burst, given, energies, wanted, prefer.lower(), bin_width, pairs)
+
+    def window(self, burst: str) -> GivenWindow:
+        """Return what the user gave for a burst."""
+        return self.windows.get(burst_key(burst), GivenWindow())
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A burst with the paths that it came from, or else None and the `reason`."""
+
+    burst: BinnedBurst | None
+    used: Sequence[str]
+    left_out: Sequence[LeftOut]
+    reason: str = ""
+
+
+class BurstFiles(Protocol):
+    """One burst's files. It is small, and can be sent to a worker."""
+
+    @property
+    def name(self) -> str:
+        """The burst's name."""
+
+    @property
+    def paths(self) -> Sequence[str]:
+        """Every file that `load` may read, a data file first."""
+
+    @property
+    def choices(self) -> str:
+        """All else that `load` depends on. A kept result is reused only if this is unchanged."""
+
+    def load(self) -> Loaded:
+        """Read the files."""
+
+
+@dataclass(frozen=True)
+class MissionFiles:
+    """A burst's spectra in time, each with its own quiet time for the background."""
+
+    files: Sequence[DetectorFiles]
+    given: GivenWindow
+    selection: Selection
+
+    @property
+    def name(self) -> str:
+        return self.files[0].data[0].identity.burst
+
+    @property
+    def paths(self) -> list[str]:
+        sources = [source for each in self.files for source in (*each.data, *each.responses)]
+        linked = [path for source in sources for path in source.identity.response_files]
+        return list(dict.fromkeys([source.path for source in sources] + linked))
+
+    @property
+    def choices(self) -> str:
+        return repr((self.given, self.selection))
+
+    def load(self) -> Loaded:
+        selection, read, left_out = self.selection, [], []
+        for files in self.files:
+            width = selection.bin_width or DEFAULT_BIN_WIDTH
+            spectra, used, unused = read_detector(files, width, _require_response)
+            left_out += unused
+            if spectra is not None:
+                read.append((spectra, used))
+        if not read:
+            reasons = [each.reason for each in left_out if "response whose" not in each.reason]
+            return Loaded(None, [], left_out, "; ".join(dict.fromkeys(reasons)))
+        reasons_by_index = choose_detectors([each for each, _ in read], selection.detectors)
+        chosen = [index for index in range(len(read)) if index not in reasons_by_index]
+        burst, reason = None, "has none of the detectors in --detectors"
+        try:
+            if chosen:
+                detectors = [read[index][0] for index in chosen]
+                burst, failed = bin_burst(self.name, detectors, self.given, selection.energies)
+                reasons_by_index |= {chosen[index]: why for index, why in failed.items()}
+        except InputError as error:
+            reason = str(error)
+        for index, why in reasons_by_index.items():
+            left_out += [LeftOut(source.name, why) for source in read[index][1]]
+        paths = [
+            s.path for i, (_, used) in enumerate(read) if i not in reasons_by_index for s in used
+        ]
+        return Loaded(burst, paths, left_out, reason if burst is None else "")
+
+
+def _require_response(spectra: Spectra) -> None:
+    if spectra.responses is None:
+        raise InputError("has no response that fits its channels; put one beside it")
+
+
+def places(paths: PathLike | Iterable[PathLike]) -> list[str]:
+    """Return one path or many as a list."""
+    many = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    return [os.path.expanduser(path) for path in many]
+
+
+def find_bursts(
+    paths: Sequence[str], selection: Selection, threads: int | None, cluster: Any
+) -> tuple[list[BurstFiles], list[LeftOut], list[str]]:
+    """Return the bursts under these paths, the files that belong to none, and notes."""
+    found, left_out = take_inventory(
+        paths, selection.prefer, threads, cluster, selection.burst, overrule=True
+    )
+    own = replace(selection, windows={}, pairs=None)
+    bursts: list[BurstFiles] = [
+        MissionFiles(files, selection.window(key), own) for key, files in found.items()
+    ]
+    notes = []
+    kinds = {each.data[0].identity.kind for files in found.values() for each in files}
+    if selection.bin_width is not None and "TTE" not in kinds:
+        notes.append(
+            "The bin width was not used, as no events were; --prefer tte takes them over CSPEC."
+        )
+    return bursts, left_out, notes

@@ -1,0 +1,158 @@
+"""The search of one burst: continua, scores, trials, refits and the verdict."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesline.arrays import Floats
+from bayesline.errors import InputError
+from bayesline.lines import flags, record
+from bayesline.lines.pattern import channel_scatter, corrected, patterns_for, smooth_errors
+from bayesline.lines.projection import Linearised, Projection, SmoothErrors
+from bayesline.lines.refit import Candidate, IntervalFit
+from bayesline.lines.samples import Samples
+from bayesline.lines.scan import Peak, Scan, scan_burst
+from bayesline.lines.scores import Scores
+from bayesline.lines.settings import Settings
+from bayesline.lines.templates import Templates, family, given_templates
+from bayesline.lines.widening import failing, widening
+from bayesline.spectral.binned import BinnedBurst
+from bayesline.spectral.binning import require_searchable
+from bayesline.spectral.continuum import ContinuumFit, SplineContinuum, fit_continua, signal_squared
+from bayesline.spectral.shapes import Line
+
+FAINTEST = 5.0  # σ of the whole burst's counts
+#: A refit confirms a peak if its significance is at most so far below the threshold.
+CONFIRMATION = 0.5
+#: The p-value below which the detectors' strengths disagree.
+DISAGREEMENT = 1e-3
+_RIVALS = 4  # peaks that are refitted, where the best is near the threshold or above it
+
+
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    scores: Scores
+    scan: Scan
+    samples: Samples
+    candidate: Candidate | None
+
+
+def search_burst(burst: BinnedBurst, settings: Settings) -> record.Record:
+    """Search a burst, or raise `InputError` with the reason why it cannot be."""
+    require_searchable(*burst.counts.shape)
+    digest = hashlib.sha256(np.ascontiguousarray(burst.counts, float).tobytes()).hexdigest()[:16]
+    patterns = patterns_for(burst, settings.patterns)
+    burst = corrected(burst, patterns)
+    model = SplineContinuum(burst)
+    fit, overall = fit_continua(burst, model)
+    _require_signal(burst, fit)
+
+    def log_continuum(energy: Floats) -> Floats:
+        return model.basis(energy) @ overall[: len(model.knots)]
+
+    lines = [Line.parse(text) for text in settings.lines]
+    shapes = family(burst) + given_templates(burst, lines, log_continuum)
+    if not shapes:
+        raise InputError("has too narrow a range of energies for any line")
+    linear = Linearised.about(burst, fit).with_channel_scatter(channel_scatter(burst))
+    smooth, sources = smooth_errors(burst, fit, patterns)
+    # The same data give the same draws, whatever their name, their company or their thread.
+    seed = [settings.seed, int(digest, 16)]
+
+    projection, raised = Projection(linear, smooth), flags.data_flags(burst)
+    found = _search(burst, fit, projection, shapes, settings.threshold, seed)
+    if failing(*projection.information, sources[projection.used]):
+        scale = widening(burst, fit, smooth, sources, found.candidate)
+        if scale.max() > 1:
+            raised.add("poor_continuum")
+            projection = Projection(linear, SmoothErrors(smooth.modes * scale, smooth.block))
+            found = _search(burst, fit, projection, shapes, settings.threshold, seed)
+
+    scan, candidate, detected = found.scan, found.candidate, False
+    if candidate is not None:
+        raised |= flags.candidate_flags(burst, candidate)
+        if scan.log_p_value < math.log(settings.threshold):
+            failed = {
+                "not_confirmed": candidate.significance < scan.threshold - CONFIRMATION,
+                "detectors_disagree": candidate.consistency < DISAGREEMENT,
+            }
+            raised |= {name for name, holds in failed.items() if holds}
+            detected = not any(failed.values())
+    verdict = {
+        "flags": " ".join(name for name in flags.FLAGS if name in raised),
+        "detected": np.int8(detected),
+        "digest": digest,
+    }
+    origins = {kind: pattern.origin for kind, pattern in patterns.items()}
+    return record.record_of(
+        found.scores, shapes, scan, found.samples, candidate, settings.cells, origins, verdict
+    )
+
+
+def _require_signal(burst: BinnedBurst, fit: ContinuumFit) -> None:
+    """Refuse a burst whose counts, weighted by the fit, stand too little above the background."""
+    # Each bin's fitted amplitude follows its noise, which adds about 1 to its square.
+    squares = signal_squared(burst, fit.source)
+    noise = len(squares) * bool(burst.background.any() or not burst.poisson.all())
+    running = np.r_[0, np.cumsum(np.sqrt(squares) * np.sign(squares) - 0.8 * bool(noise))]
+    best = max(
+        math.sqrt(max(squares.sum() - noise - 3 * math.sqrt(2 * noise), 0)),
+        math.sqrt(squares.max()),
+        running[-1] / math.sqrt(len(squares)),
+    )
+    if not best >= FAINTEST:
+        raise InputError(f"is too faint: its counts are under {FAINTEST:g}σ above the background")
+
+
+def _search(
+    burst: BinnedBurst,
+    fit: ContinuumFit,
+    projection: Projection,
+    shapes: Sequence[Templates],
+    threshold: float,
+    seed: list[int],
+) -> _Pass:
+    scores = Scores(burst, fit, projection)
+    samples = Samples(scores, shapes)
+    scan = scan_burst(scores, shapes, threshold, np.random.default_rng(seed), samples.watch)
+    fits: dict[tuple[int, int], IntervalFit] = {}
+    candidates = []
+    for peak in _rivals(scan):
+        if (interval := (peak.first, peak.after)) not in fits:
+            fits[interval] = IntervalFit(burst, fit, projection, *interval)
+        candidates.append(fits[interval].with_line(peak))
+    # One detector's fault must not hide a line that all of them show.
+    sound = [
+        each
+        for each in candidates
+        if each.consistency >= DISAGREEMENT and abs(each.peak.z) >= scan.threshold
+    ]
+    best = max(candidates, key=lambda each: each.significance, default=None)
+    if best is not None and best not in sound:
+        apart = [each for each in sound if abs(math.log(each.energy / best.energy)) > 1]
+        best = max(apart, key=lambda each: each.significance, default=best)
+    return _Pass(scores, scan, samples, best)
+
+
+def _rivals(scan: Scan) -> list[Peak]:
+    """Return the best peak, and others that may prove better: scores misjudge strong lines."""
+    chosen = scan.peaks[:1]
+    for peak in scan.peaks[1:]:
+        if len(chosen) == _RIVALS or abs(peak.z) < max(scan.threshold - 0.7, abs(chosen[0].z) / 2):
+            break
+        if not any(_alike(peak, each) for each in chosen):
+            chosen.append(peak)
+    return chosen
+
+
+def _alike(one: Peak, other: Peak) -> bool:
+    return (
+        one.z * other.z > 0
+        and one.templates.harmonic == other.templates.harmonic
+        and abs(math.log(one.energy / other.energy)) < 0.3
+    )

@@ -42,10 +42,8 @@ def data_flags(burst: BinnedBurst) -> set[str]:
         rule = defaults_for(each.instrument)
         if each.peak_rate > rule.pile_up:
             raised.add("pile_up")
-        if rule.max_angle < min(each.angle, 180):
+        if each.angle > min(rule.max_angle, _LARGE_ANGLE):
             raised.add("large_angle")
-    if all(each.angle > _LARGE_ANGLE for each in burst.detectors):
-        raised.add("large_angle")
     return raised
 
 

@@ -51,6 +51,26 @@ class Intervals(NamedTuple):
     chance: Any
 
 
+@kernel(reorder=True)
+def running_sums(signals: Any, observed: Any, skew: Any) -> Floats:
+    """Return `sums` [template, edge, column], from Q h [time, template, channel]."""
+    times, count, channels = signals.shape
+    sums = np.zeros((count, times + 1, 4))
+    for t in range(times):
+        for k in range(count):
+            score = information = up = down = F(0)
+            for c in range(channels):
+                h = signals[t, k, c]
+                cube = h * h * h * skew[t, c]
+                score += h * observed[t, c]
+                information += h * h
+                up += max(cube, F(0))
+                down += max(-cube, F(0))
+            for column, term in enumerate((score, information, up, down)):
+                sums[k, t + 1, column] = sums[k, t, column] + term
+    return sums
+
+
 @kernel()
 def net_information(gram: Any, sums: Floats, floor: float, net: Any) -> None:
     """Set ``net[j, k]`` to I′ of the interval from edge j to edge k, or to 0 if below `floor`."""
@@ -178,17 +198,26 @@ def count_exceedances(
     intervals: Intervals,
     net: Any,
     black: float,
-    fields: Any,
+    terms: Any,
+    shifts: Any,
     levels: Floats,
     top: Any,
     above: Floats,
 ) -> None:
-    """Follow null draws of the field, whose running sums of U′ are `fields` [edge, draw].
+    """Follow null draws of the field.
 
-    `top` keeps each draw's largest |z|, and `above` [level, draw] adds up the chance of picking
+    `terms` [time, ·] holds U′ of each noise and then of each pick's direction, and a draw is a
+    noise plus one row of `shifts` times its direction. `top` keeps each draw's largest |z|,
+    and `above` [level, draw] adds up the chance of picking
     the tests that exceed each of the rising `levels`.
     """
-    lowest = F(levels[0])
+    lowest, count = F(levels[0]), shifts.shape[1]
+    fields = np.zeros((len(terms) + 1, len(top)), F)
+    for t in range(len(terms)):
+        for row in range(len(shifts)):
+            for n in range(count):
+                term = terms[t, n] + shifts[row, n] * terms[t, count + n]
+                fields[t + 1, row * count + n] = fields[t, row * count + n] + term
     for i in range(len(intervals.first)):
         j, k = intervals.first[i], intervals.after[i]
         if net[j, k] <= 0:

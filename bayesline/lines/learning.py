@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from bayesline.display import counted
+from bayesline.display import counted, some
 from bayesline.errors import InputError
 from bayesline.files import PathLike
 from bayesline.instruments.reading import without_fits_warnings
@@ -70,6 +70,11 @@ def pattern_from(
     patterns, scatters, notes = {}, {}, list(notes)
     for kind in sorted({each.instrument for each in measurements}):
         own = [each for each in measurements if each.instrument == kind]
+        if (unsound := [each.burst for each in own if each.unsound]) and len(own) > len(
+            unsound
+        ) + 1:
+            own = [each for each in own if not each.unsound]
+            notes.append(f"Not used for {kind}, for pile-up or a large angle: {some(unsound)}.")
         patterns[kind], scatters[kind] = fit_pattern(own)
         if (used := len(patterns[kind].taught_by)) < len(own):
             notes.append(

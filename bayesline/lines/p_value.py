@@ -62,10 +62,9 @@ class NullDraws:
         tails = np.log(1 - random.random((len(levels), count))) + log_ndtr(-self.levels)[:, None]
         self._targets, self._live = -ndtri_exp(tails), net > 0
         shifts = (sign * self._targets * np.sqrt(net) - at_pick) / np.where(self._live, net, np.inf)
-        mixing = [np.vstack([np.eye(count), np.diag(each)]) for each in (0 * net, *shifts)]
-        self._mixing = np.hstack(mixing).astype(np.float32)
+        self._shifts = np.vstack([0 * net, shifts]).astype(np.float32)
         self._own = self._intervals.chance[places] / np.where(both, 2, 1)
-        self._top = np.zeros(self._mixing.shape[1], np.float32)
+        self._top = np.zeros(self._shifts.size, np.float32)
         self._above = np.zeros((len(levels), len(self._top)))
 
     def _draw(
@@ -96,9 +95,9 @@ class NullDraws:
 
     def follow(self, scores: TemplateScores) -> None:
         """Take in one template's tests."""
-        fields = scores.fields @ self._mixing
+        draws = np.ascontiguousarray(scores.fields), self._shifts
         interval_sums.count_exceedances(
-            self._intervals, scores.net, scores.black, fields, self.levels, self._top, self._above
+            self._intervals, scores.net, scores.black, *draws, self.levels, self._top, self._above
         )
 
     def log_p_value(self, z: float) -> float:
@@ -123,9 +122,9 @@ class NullDraws:
         """Return the z that has this p-value, from the estimate at a `level` near it."""
         wanted = math.log(p_value) - self.log_p_value(level) + _tail(level)
         grid = np.linspace(1.5, 40, 771)
-        return float(np.interp(-wanted, [-_tail(z) for z in grid], grid))
+        return float(np.interp(-wanted, -_tail(grid), grid))
 
 
-def _tail(z: float) -> float:
+def _tail(z: Floats | float) -> Floats:
     """Return ln p up to a constant. Higher peaks are narrower, so more tests count as trials."""
-    return float(log_ndtr(-z)) + 1.5 * math.log(min(max(z, 1.0), 10.0))
+    return np.asarray(log_ndtr(-z) + 1.5 * np.log(np.clip(z, 1.0, 10.0)))

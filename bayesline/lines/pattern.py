@@ -7,7 +7,7 @@ follow a true continuum is treated in the same way.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -93,23 +93,32 @@ def process(x: Floats, length: float) -> Floats:
     return sines * (2 * math.pi * length**2) ** 0.25 * np.exp(-((numbers * length) ** 2) / 4)
 
 
-def near_edges(grid: Floats, instrument: str) -> Floats:
-    """Return [grid, mode]: a finer process that is confined to the instrument's absorption edges."""
+def near(grid: Floats, energies: Sequence[float]) -> Floats:
+    """Return [grid, mode]: a finer process that is confined to the vicinity of these energies."""
     parts = [np.zeros((len(grid), 0))]
-    for edge in defaults_for(instrument).edges:
+    for edge in energies:
         distance = (grid - math.log(edge) - 0.04) / _EDGE_REACH
-        if (near := np.abs(distance) < 3).sum() > 1:
-            modes = process(grid[near], EDGE_LENGTH) * np.exp(-(distance[near, None] ** 2) / 2)
+        if (close := np.abs(distance) < 3).sum() > 1:
+            modes = process(grid[close], EDGE_LENGTH) * np.exp(-(distance[close, None] ** 2) / 2)
             parts.append(np.zeros((len(grid), modes.shape[1])))
-            parts[-1][near] = modes
+            parts[-1][close] = modes
     return np.hstack(parts)
+
+
+def rough_energies(instrument: str) -> Sequence[float]:
+    """Return where the scatter is larger: at the edges, or else at the background's lines.
+
+    Those move with the gain, which differs from burst to burst, so they are no part of δ.
+    """
+    rule = defaults_for(instrument)
+    return rule.edges or rule.background_lines
 
 
 def assumed_pattern(instrument: str, channels: Floats) -> Pattern:
     """Return no offset, and the scatter that is assumed for an instrument."""
     grid, scatter = energy_grid(channels.min(), channels.max()), defaults_for(instrument).scatter
     modes = np.hstack(
-        [scatter * process(grid, LENGTH), _ASSUMED_EDGE * near_edges(grid, instrument)]
+        [scatter * process(grid, LENGTH), _ASSUMED_EDGE * near(grid, rough_energies(instrument))]
     )
     origin = f"none learned; a scatter of {100 * scatter:g}% is assumed"
     return Pattern(grid, 0 * grid, modes, modes / 2, scatter / 4, origin)

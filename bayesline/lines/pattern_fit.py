@@ -17,14 +17,16 @@ from scipy.linalg import block_diag
 
 from bayesline.arrays import Floats
 from bayesline.errors import InputError
+from bayesline.lines.flags import data_flags
 from bayesline.lines.pattern import (
     LENGTH,
     Pattern,
     channel_means,
     channel_scatter,
     energy_grid,
-    near_edges,
+    near,
     process,
+    rough_energies,
     wiggles,
 )
 from bayesline.lines.projection import Linearised, SmoothErrors
@@ -44,7 +46,10 @@ _SMALLEST_MODE = 5e-4  # a mode of the result that is nowhere larger is dropped
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """One burst's y and D for one kind of detector, with each detector's channels."""
+    """One burst's y and D for one kind of detector, with each detector's channels.
+
+    It is `unsound` if pulses pile up, or if the burst is far off axis.
+    """
 
     burst: str
     instrument: str
@@ -53,6 +58,7 @@ class Measurement:
     design: Floats
     signal: float
     simulated: bool
+    unsound: bool
 
 
 def measure(burst: BinnedBurst) -> list[Measurement]:
@@ -66,12 +72,13 @@ def measure(burst: BinnedBurst) -> list[Measurement]:
             continue
         # Offsets of 20% are not quite linear, so the burst is fitted again about its own.
         grid = energy_grid(own.channels.min(), own.channels.max())
-        modes = channel_means(grid, own.channels) @ _prior(grid, kind, grid[0])
+        modes = channel_means(grid, own.channels) @ _prior(grid, kind)
         seen = design @ modes
         guess = modes @ np.linalg.solve(np.eye(modes.shape[1]) + seen.T @ seen, seen.T @ data)
         signal, data, design = _linear_data(own, guess)
+        marks = burst.simulated, bool(data_flags(own) & {"pile_up", "large_angle"})
         single = design.astype(np.float32)
-        made.append(Measurement(burst.name, kind, channels, data, single, signal, burst.simulated))
+        made.append(Measurement(burst.name, kind, channels, data, single, signal, *marks))
     if not made:
         raise InputError(f"is too faint to teach a pattern: its counts are under {FAINTEST:g}σ")
     return made
@@ -96,15 +103,15 @@ def _linear_data(burst: BinnedBurst, guess: Floats) -> tuple[float, Floats, Floa
     return math.sqrt(max(excess, 0)), data, design
 
 
-def _parts(grid: Floats, kind: str, lowest: float, length: float) -> list[Floats]:
-    """Return processes of unit variance: everywhere, at the edges, and from ln E = `lowest` up."""
+def _parts(grid: Floats, edges: Sequence[float], length: float) -> list[Floats]:
+    """Return processes of unit variance: everywhere, at the edges, and at the lowest energies."""
     general = process(grid, length)
-    fading = np.exp(-np.maximum(grid - lowest, 0) / _LOW_REACH)
-    return [general, near_edges(grid, kind), general * fading[:, None]]
+    fading = np.exp(-(grid - grid[0]) / _LOW_REACH)
+    return [general, near(grid, edges), general * fading[:, None]]
 
 
-def _prior(grid: Floats, kind: str, lowest: float) -> Floats:
-    parts = _parts(grid, kind, lowest, _PRIOR_LENGTH)
+def _prior(grid: Floats, kind: str) -> Floats:
+    parts = _parts(grid, defaults_for(kind).edges, _PRIOR_LENGTH)
     return _compressed(np.hstack([size * part for size, part in zip(_PRIOR, parts, strict=True)]))
 
 
@@ -122,7 +129,7 @@ def fit_pattern(measurements: Sequence[Measurement]) -> tuple[Pattern, dict[str,
     channels = np.vstack([each for measured in used for each in measured.channels])
     low, high = rule.fit_range or (channels.min(), channels.max())
     grid = energy_grid(min(low, channels.min()), max(high, channels.max()))
-    prior, parts = _prior(grid, kind, grid[0]), _parts(grid, kind, grid[0], LENGTH)
+    prior, parts = _prior(grid, kind), _parts(grid, rough_energies(kind), LENGTH)
     names = [f"{whose}{where}" for whose in ("shared", "own") for where in ("", "_edge", "_low")]
     assumed = (rule.scatter * np.array([1 / 2, 1.5, 1.5, 1 / 2, 1.5, 1.5, 1 / 6])) ** 2
 
@@ -154,8 +161,7 @@ def fit_pattern(measurements: Sequence[Measurement]) -> tuple[Pattern, dict[str,
         "",
         tuple(each.burst for each in used),
     )
-    figures = dict(zip([*names, "channel"], sizes.tolist(), strict=True))
-    return pattern, {name: x for name, x in figures.items() if rule.edges or "edge" not in name}
+    return pattern, dict(zip([*names, "channel"], sizes.tolist(), strict=True))
 
 
 def _scatter(bursts: Sequence[tuple[Floats, Floats, list[Floats]]], assumed: Floats) -> Floats:

@@ -13,6 +13,7 @@ by channel. That misjudges only smooth patterns of them, which Q has taken out o
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -26,6 +27,7 @@ from bayesline.spectral.continuum import ContinuumFit
 Singles = NDArray[np.float32]
 
 _NEGLIGIBLE = 0.01  # a mode that adds less than this share to any variance is dropped
+_HELD = 60_000_000  # the most numbers that are worked out once and held
 _ROWS = 64  # time bins at a time
 
 
@@ -95,31 +97,44 @@ class Linearised:
 
     @cached_property
     def whitened_errors(self) -> Floats:
-        """`channel_errors`, rotated so that their block of F is 1."""
+        """`channel_errors`, rotated so that their block of F is 1, less the negligible ones."""
         by_channel = self.channel_errors.transpose(2, 1, 0)
-        block = np.eye(by_channel.shape[1]) + by_channel @ by_channel.transpose(0, 2, 1)
-        whitened = np.linalg.inv(np.linalg.cholesky(block)) @ by_channel
-        return np.ascontiguousarray(whitened.transpose(2, 1, 0))
+        values, vectors = np.linalg.eigh(by_channel @ by_channel.transpose(0, 2, 1))
+        kept = values.max(axis=0) > _NEGLIGIBLE
+        turn = vectors[..., kept] / np.sqrt(1 + values[:, None, kept])
+        return np.ascontiguousarray((turn.transpose(0, 2, 1) @ by_channel).transpose(2, 1, 0))
 
     def information(self, smooth: SmoothErrors) -> tuple[Floats, Floats, Floats]:
         """Return F − 1 and u of the smooth errors with the others integrated out, and F across."""
-        errors, count = self.whitened_errors, smooth.modes.shape[2]
-        left = self.without_continuum(self.residual)
+        errors, (_, channels, count) = self.whitened_errors, smooth.modes.shape
+        left, blocks = self.without_continuum(self.residual), smooth.rows()
         matrix, vector = np.zeros((count, count)), np.zeros(count)
-        across = np.zeros((errors.shape[1], errors.shape[2], count))
-        for modes, block in zip(smooth.modes, smooth.rows(), strict=True):
-            source = self.source[block]
-            matrix += (modes.T * (source**2).sum(axis=0)) @ modes
+        mimicked = np.empty((*self.basis.shape[:2], count), np.float32)
+        direct = np.empty((channels, errors.shape[1], len(blocks)))
+        for index, (modes, block) in enumerate(zip(smooth.modes, blocks, strict=True)):
+            source, own = self.source[block], np.flatnonzero(modes.any(axis=0))
+            scaled = modes[:, own] * np.sqrt((source**2).sum(axis=0))[:, None]
+            inner, mimicked[block] = scaled.T @ scaled, 0
             vector += (source * left[block]).sum(axis=0) @ modes
-            across += np.einsum("tmc,tc->mc", errors[block], source)[..., None] * modes
+            direct[..., index] = np.einsum("tmc,tc->cm", errors[block], source)
             for rows in np.split(block, range(_ROWS, len(block), _ROWS)):
-                basis, flat = self.basis[rows], (-1, len(modes))
-                mimicked = (basis * self.source[rows, None]).reshape(flat) @ modes
-                matrix -= mimicked.T @ mimicked
-                for index, each in enumerate(across):
-                    each -= (basis * errors[rows, index, None]).reshape(flat).T @ mimicked
-        coupling = across.reshape(-1, count)
-        vector -= np.einsum("tmc,tc->mc", errors, left).ravel() @ coupling
+                part = (self.basis[rows] * self.source[rows, None]).reshape(-1, channels) @ modes[
+                    :, own
+                ]
+                inner -= part.T @ part
+                mimicked[rows[:, None], :, own] = part.reshape(
+                    len(rows), self.basis.shape[1], -1
+                ).transpose(0, 2, 1)
+            matrix[np.ix_(own, own)] += inner
+        # F across has no large terms that cancel, so single precision serves.
+        across = (direct @ smooth.modes.transpose(1, 0, 2)).transpose(1, 0, 2)
+        coupling = across.astype(np.float32, order="C").reshape(errors.shape[1] * channels, count)
+        basis, single = self.basis.astype(np.float32), errors.astype(np.float32)
+        for low in range(0, len(basis), _ROWS):
+            rows, size = slice(low, low + _ROWS), basis[low : low + _ROWS, :, 0].size
+            carried = (basis[rows, :, None] * single[rows, None]).reshape(size, len(coupling))
+            coupling -= carried.T @ mimicked[rows].reshape(size, count)
+        vector -= np.einsum("tmc,tc->mc", single, left.astype(np.float32)).ravel() @ coupling
         return matrix - coupling.T @ coupling, vector, coupling
 
 
@@ -148,51 +163,58 @@ class Projection:
         self.gains = values
 
         scale = (1 + values) ** -0.5
-        self._rows, self._basis = smooth.rows(), linear.basis.astype(np.float32)
-        # For each block, from a signal times each of `_carriers` to its whitened g.
-        rest = -coupling @ vectors
-        self._to_smooth = [
-            (np.vstack([modes, rest]) * scale).astype(np.float32) for modes in self.smooth.modes
-        ]
-        carriers = np.concatenate([linear.source[:, None], linear.whitened_errors], axis=1)
-        self._carriers = carriers.astype(np.float32)
+        self._basis = linear.basis.astype(np.float32)
+        # By channel: from a signal times each of `_carriers` to its whitened g. The carriers are
+        # the source counts of each block, and then the errors of single channels.
+        rest = -coupling @ (vectors * scale).astype(np.float32)
+        own = linear.whitened_errors.astype(np.float32)
+        parts = [self.smooth.modes * scale, rest.reshape(*own.shape[1:], len(values))]
+        self._to_smooth = np.concatenate(parts, dtype=np.float32)
+        member = smooth.block[:, None] == np.arange(len(smooth.modes))
+        sources = member[..., None] * linear.source[:, None]
+        self._carriers = np.concatenate([sources, own], axis=1, dtype=np.float32)
+        self._own = own
+        small = linear.source.size * len(values) <= _HELD
+        self._held = list(self._mixers()) if small else None
+
+    def _mixers(self) -> Iterator[tuple[slice, Singles]]:
+        """Yield time bins with the matrices [time, channel, mode] that give their whitened g."""
+        for low in range(0, len(self._carriers), _ROWS):
+            rows = slice(low, low + _ROWS)
+            by_channel = np.ascontiguousarray(self._carriers[rows].transpose(2, 0, 1))
+            made = np.empty((by_channel.shape[1], *self._to_smooth.shape[1:]), np.float32)
+            np.matmul(by_channel, self._to_smooth.transpose(1, 0, 2), out=made.transpose(1, 0, 2))
+            yield rows, made
 
     def without_continuum(self, signals: Singles) -> Singles:
         """Apply Q in place to signals shaped [time, signal, channel]."""
         signals -= (signals @ self._basis.transpose(0, 2, 1)) @ self._basis
         return signals
 
-    def overlaps(self, signals: Singles) -> Singles:
-        """Return g_sᵀ F⁻¹ g_t for each signal and pair of time bins, given signals after Q."""
-        times, count, channels = signals.shape
-        carried = (signals[:, :, None] * self._carriers[:, None]).reshape(times, count, -1)
-        own = carried[..., channels:].transpose(1, 0, 2)
-        gram = own @ own.transpose(0, 2, 1)
-        if size := len(self.gains):
-            smooth = np.empty((count, times, size), np.float32)
-            for rows, matrix in zip(self._rows, self._to_smooth, strict=True):
-                part = carried if len(rows) == times else carried[rows]
-                product = part.reshape(-1, len(matrix)) @ matrix
-                smooth[:, rows] = product.reshape(len(rows), count, size).transpose(1, 0, 2)
-            gram += smooth @ smooth.transpose(0, 2, 1)
-        return gram
+    def overlaps(self, signals: Singles) -> Iterator[Singles]:
+        """Yield each signal's g_sᵀ F⁻¹ g_t for every pair of time bins, given signals after Q."""
+        (times, count, channels), size = signals.shape, len(self.gains)
+        smooth = np.empty((times, count, size), np.float32)
+        for rows, mixers in self._held or self._mixers():
+            np.matmul(signals[rows], mixers, out=smooth[rows])
+        whitened = np.empty((times, size + self._own[0].size), np.float32)
+        own = whitened[:, size:].reshape(times, self._own.shape[1], channels)
+        for index in range(count):
+            whitened[:, :size] = smooth[:, index]
+            np.multiply(signals[:, index, None], self._own, out=own)
+            yield whitened @ whitened.T
 
     def cleaned(self, residuals: Singles) -> Singles:
         """Return Q r − Z F⁻¹ u, in place, whose product with Q h over an interval is U′."""
         self.without_continuum(residuals)
-        count, channels = residuals.shape[1:]
-        carriers = self._carriers
-        sums = [
-            np.einsum("tnc,tmc->nmc", residuals[rows], carriers[rows]).reshape(count, -1)
-            for rows in self._rows
-        ]
-        smooth = sum(each @ matrix for each, matrix in zip(sums, self._to_smooth, strict=True))
-        own = sum(each[:, channels:] for each in sums)
-        for rows, matrix in zip(self._rows, self._to_smooth, strict=True):
-            amounts = smooth @ matrix.T
-            amounts[:, channels:] += own
-            shaped = amounts.reshape(count, -1, channels)
-            residuals[rows] -= np.einsum("nmc,tmc->tnc", shaped, carriers[rows])
+        by_channel = np.ascontiguousarray(residuals.transpose(2, 1, 0))
+        carriers = np.ascontiguousarray(self._carriers.transpose(2, 0, 1))
+        sums = np.ascontiguousarray((by_channel @ carriers).transpose(1, 2, 0))
+        matrix = self._to_smooth.reshape(sums[0].size, len(self.gains))
+        amounts = (sums.reshape(len(sums), -1) @ matrix @ matrix.T).reshape(sums.shape)
+        blocks = len(self.smooth.modes)
+        amounts[:, blocks:] += sums[:, blocks:]
+        residuals -= _spread(amounts, self._carriers)
         return residuals
 
     def null_residuals(self, count: int, random: np.random.Generator) -> Singles:
@@ -201,9 +223,13 @@ class Projection:
         times, modes, channels = linear.channel_errors.shape
         drawn = random.standard_normal((times, count, channels), np.float32)
         own = random.standard_normal((count, modes, channels), np.float32)
-        drawn += np.einsum("nmc,tmc->tnc", own, linear.channel_errors.astype(np.float32))
-        shifts = random.standard_normal((count, len(self.gains))) @ self.smooth.modes.transpose(
-            0, 2, 1
-        )
-        drawn += shifts.astype(np.float32)[self.smooth.block] * self._carriers[:, :1]
+        drawn += _spread(own, linear.channel_errors.astype(np.float32))
+        shifts = self.smooth.modes @ random.standard_normal((len(self.gains), count))
+        sources = self._carriers[:, : len(shifts)]
+        drawn += _spread(shifts.transpose(2, 0, 1).astype(np.float32), sources)
         return drawn
+
+
+def _spread(amounts: Singles, carriers: Singles) -> Singles:
+    """Return [time, draw, channel], from amounts [draw, mode, channel] and [time, mode, channel]."""
+    return np.einsum("nmc,tmc->tnc", np.ascontiguousarray(amounts), carriers)

@@ -19,7 +19,7 @@ from bayesline.parallel import until_stopped
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.continuum import ContinuumFit
 
-_CELLS = 250_000  # time bins × templates × channels at a time, which stay in the cache
+_CELLS, _FEWEST = 1_000_000, 32  # time bins × templates × channels, and templates, at a time
 _FLOOR = 1e-8  # of the whole burst's I, below which single precision cannot follow an interval
 
 
@@ -34,7 +34,7 @@ class TemplateScores:
     net
         I′ by first and last edge. The next template overwrites it.
     fields
-        Running sums of U′ for other residuals, shaped [edge, residual].
+        The terms of U′ for other residuals, shaped [time, residual].
     black
         The least I′ at which absorption is tested.
     """
@@ -78,9 +78,9 @@ class Scores:
         self._areas = [_flushed(each.areas) for each in burst.detectors]
         efficiency = fit.model.efficiency(burst, fit.theta) * linear.weight * scale
         self._efficiency = efficiency.astype(np.float32)[:, None]
-        self._skew = (linear.weight * burst.poisson).astype(np.float32)[..., None]
+        self._skew = (linear.weight * burst.poisson).astype(np.float32)
         observed = projection.cleaned(linear.residual.astype(np.float32)[:, None].copy())
-        self._observed = observed.transpose(0, 2, 1)
+        self._observed = observed[:, 0].copy()
 
     def signals(self, profiles: Sequence[Floats]) -> Singles:
         """Return Q h in units of the noise, shaped [time, template, channel]."""
@@ -105,36 +105,23 @@ class Scores:
     ) -> Iterator[TemplateScores]:
         """Yield every template's scores, also for cleaned `residuals` [time, channel, residual]."""
         times, channels = self.burst.counts.shape
-        step, net = max(_CELLS // (times * channels), 4), np.zeros((times + 1,) * 2, np.float32)
+        step, net = (
+            max(_CELLS // (times * channels), _FEWEST),
+            np.zeros((times + 1,) * 2, np.float32),
+        )
         chunks = [(each, at) for each in shapes for at in range(0, len(each), step)]
         for templates, at in until_stopped(chunks):
             signals = self.signals([each[at : at + step] for each in templates.profiles])
-            count = signals.shape[1]
-            squares = signals * signals
-            terms = np.zeros((count, times + 1, 4))
-            terms[:, 1:, 0] = (signals @ self._observed)[..., 0].T
-            terms[:, 1:, 1] = np.einsum("tkc->kt", squares)
-            squares *= signals
-            signed = (squares @ self._skew)[..., 0].T
-            unsigned = (np.abs(squares, out=squares) @ self._skew)[..., 0].T
-            terms[:, 1:, 2], terms[:, 1:, 3] = (unsigned + signed) / 2, (unsigned - signed) / 2
-            sums = np.maximum(terms, [-np.inf, 0, 0, 0]).cumsum(axis=1)
-            fields = np.zeros(
-                (count, times + 1, 0 if residuals is None else residuals.shape[2]), np.float32
+            sums = interval_sums.running_sums(signals, self._observed, self._skew)
+            fields = signals @ (
+                np.zeros((channels, 0), np.float32) if residuals is None else residuals
             )
-            if residuals is not None:
-                np.cumsum((signals @ residuals).transpose(1, 0, 2), axis=1, out=fields[:, 1:])
-            gram = self.projection.overlaps(signals)
-            for index in range(count):
+            for index, gram in enumerate(self.projection.overlaps(signals)):
                 floor = information_floor(sums[index, -1, INFORMATION])
-                interval_sums.net_information(gram[index], sums[index], floor, net)
+                interval_sums.net_information(gram, sums[index], floor, net)
+                least = black(templates, at + index)
                 yield TemplateScores(
-                    templates,
-                    at + index,
-                    sums[index],
-                    net,
-                    fields[index],
-                    black(templates, at + index),
+                    templates, at + index, sums[index], net, fields[:, index], least
                 )
 
 

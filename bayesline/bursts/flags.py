@@ -18,7 +18,7 @@ from bayesline.instruments.spectra import FILE_FLAGS
 FLAGS = {
     "too_weak": "no burst was found, so the window is only the first 2 s after the trigger",
     "soft_only": "emission was found only in 10–100 keV, where it may not be the burst's",
-    "outlasts_data": "the resolved data end before the burst or its window does",
+    "outlasts_data": "the burst or its window reaches beyond the resolved data, or the search",
     "separate_episodes": "the window spans over 100 s of quiet time",
     "window_uncertain": "the window depends on how a faint tail or a shift of the level is read",
     "window_misses_burst": "the given window holds none of the emission that was found",

@@ -215,6 +215,7 @@ def _assemble(
     return IngestedSurvey(
         bursts,
         detections_given=marked is not None,
+        simulated=any(d.record["instrument"] == "SIMULATED" for b in bursts for d in b.detectors),
         left_out=tuple(left_out),
         notes=tuple(notes),
         _files=files,

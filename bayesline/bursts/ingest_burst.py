@@ -165,6 +165,8 @@ def _bins_in(curve: Curve, window: Interval) -> Curve:
         raise InputError(
             f"has no data in the window, {window[0]:.10g} to {window[1]:.10g} s; its data run "
             f"from {curve.start[0]:.10g} to {curve.stop[-1]:.10g} s"
+            + ", with a gap or bad rows there"
+            * bool(curve.start[0] < window[0] < curve.stop[-1])
         )
     if len(inside) > MAX_BINS:
         raise InputError(

@@ -90,7 +90,8 @@ class IngestedSurvey(LightCurves):
         curves = sum(len(burst.detectors) for burst in self.bursts)
         unusable = [each for each in self.left_out if each.file not in self._needless]
         title = (
-            f"{counted(len(self), 'burst')}, {counted(curves, 'light curve')}; "
+            f"{counted(len(self), 'simulated ' * self.simulated + 'burst')}, "
+            f"{counted(curves, 'light curve')}; "
             f"{counted(len(unusable), 'file')} left out"
         )
         raised = {name for names in self.flags.values() for name in names}

@@ -34,6 +34,7 @@ _SYSTEMATIC = 0.007  # of the background
 _CLEAR, _FAINTEST = 0.03, 0.008
 _FIRM, _FAINT = 0.1, 0.06  # of the background: at any time, and on average
 _MINOR = 0.08  # of the counts; faint emission with less is left to the background
+_EDGE = 5.0  # s within which emission meets the end of what can be seen
 _ROUNDS = 3
 
 
@@ -48,7 +49,7 @@ class Emission:
     window
         From 5% to 95% of their net counts.
     outlasts
-        Whether the resolved data end before the burst is seen to.
+        Whether the burst reaches beyond the resolved data, or the time that is searched.
     band
         Which of `SEARCH_BANDS` showed it.
     extent
@@ -112,7 +113,7 @@ def _search(curve: Curve, soft: bool) -> Emission:
             window, uncertain = bright, False
             episodes, extent = (_without_tails(each, firm) for each in (episodes, extent))
     uncertain = uncertain or _is_disputed(slow, window)
-    outlasts = _outlasts(curve, found or episodes)
+    outlasts = _outlasts(curve, found or episodes) or _is_clipped(fine, episodes, zero)
     return Emission(tuple(episodes), window, outlasts, 0, tuple(extent), bool(uncertain))
 
 
@@ -179,6 +180,16 @@ def _ninety_percent(fine: Curve, net: Floats, inside: Flags) -> Interval:
         at = int((running >= level).argmax())
         times.append(emitting.stop[at] - emitting.width[at] * (running[at] - level) / net[at])
     return round(float(times[0]), 5), round(float(times[1]), 5)
+
+
+def _is_clipped(fine: Curve, episodes: Sequence[Interval], zero: float) -> bool:
+    """Tell whether emission meets a limit of the search, or began in a gap after the trigger."""
+    start, stop = episodes[0][0], episodes[-1][1]
+    if start < zero + EARLIEST + _EDGE or stop > zero + LATEST - _EDGE:
+        return True
+    # A gap that ends at the trigger is usual in BATSE's files, and hides little.
+    lead = min(start - zero, _EDGE)
+    return lead > 0.5 and not fine.overlapping([(start - lead, start)]).any()
 
 
 def _outlasts(curve: Curve, episodes: Sequence[Interval]) -> bool:

@@ -110,3 +110,29 @@ def test_an_event_far_outside_the_good_time_costs_nothing(tmp_path):
     sim.tte(tmp_path, np.append(times, 3e7), np.append(channels, 12)), sim.response(tmp_path)
     counts = ingested(tmp_path, bin_width=1).counts
     np.testing.assert_array_equal(counts, COUNTS[INSIDE, sim.BAND].sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("burst", "bad", "flags"),
+    [
+        ((0, 20), (-40, 10), "outlasts_data"),
+        ((0, 20), (-40, 0), ""),
+        ((960, 1060), (0, 0), "outlasts_data"),
+        ((-340, -260), (0, 0), "outlasts_data"),
+        ((860, 900), (0, 0), ""),
+    ],
+)
+def test_a_burst_that_is_seen_only_in_part_is_flagged(tmp_path, burst, bad, flags):
+    times = np.arange(-600.0, 1300)
+    quality = ((times >= bad[0]) & (times < bad[1]))[:-1]
+    sim.cspec(tmp_path, sim.spectra(0, times, burst), times, QUALITY=quality.astype(int))
+    sim.response(tmp_path, [(-600, 1300, 30.0)])
+    raised = ingested(tmp_path, windows=None).record["flags"]
+    assert raised.partition(" ")[0] == flags
+
+
+@pytest.mark.parametrize("instrument", ["WAM", "SIMULATED"])
+def test_a_survey_of_simulated_spectra_says_so(tmp_path, instrument):
+    path = sim.pha(tmp_path / "a", sim.bounds(), keys={"INSTRUME": instrument}, **ROWS)
+    survey, simulated = bl.ingest(path), instrument == "SIMULATED"
+    assert (survey.simulated, "1 simulated burst" in repr(survey)) == (simulated, simulated)

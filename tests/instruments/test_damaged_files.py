@@ -11,11 +11,11 @@ import warnings
 import numpy as np
 import pytest
 from astropy.io import fits
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from instruments import simulated_files as sim
 
-from bayesline import InputError
+from bayesline import InputError, ingest
 from bayesline.instruments.reading import read_spectra
 from bayesline.instruments.responses import read_responses
 
@@ -27,13 +27,15 @@ ANY_KIND = st.sampled_from(SPECTRA + RESPONSES)
 LAYOUT = re.compile(rb"XTENSION|BITPIX|NAXIS|[PG]COUNT|TFIELDS|END ")
 SIZES = st.integers(-2, 40) | st.integers(0, 20).map(lambda power: 10**power)
 VALUES = SIZES | st.sampled_from(["", "T", "'x'", "'", "NaN", "1E400", "-1E300", "1E-300", "0.5"])
+EXTREMES = [b"\x7f\xef", b"\xff\xef", b"\x7f\xf0\0\0\0\0\0\0", b"\x7f\x80\0\0", b"\0\0"]
+NUMBERS = st.binary(min_size=1, max_size=8) | st.sampled_from(EXTREMES)
 
 
 class Sample:
     """A whole file, what it reads as, and where its cards and its data lie."""
 
     def __init__(self, kind, path):
-        self.kind, self.content = kind, path.read_bytes()
+        self.kind, self.path, self.content = kind, path, path.read_bytes()
         if path.suffix == ".gz":
             self.content = gzip.decompress(self.content)
         self.copy = path.with_name(f"copy_of_{path.name}")
@@ -153,16 +155,19 @@ def test_bytes_lost_or_gained(samples, kind, data):
 @given(ANY_KIND, st.data())
 def test_a_wrong_size_gives_no_wrong_row_and_takes_no_memory(samples, kind, data):
     sample = samples[kind]
-    content = bytearray(sample.content)
+    content, telling = bytearray(sample.content), True
     for at in data.draw(st.lists(st.sampled_from(sample.cards_like(LAYOUT)), max_size=3)):
-        content[at + 10 : at + 80] = str(data.draw(VALUES)).ljust(70).encode()
+        value = data.draw(VALUES)
+        content[at + 10 : at + 80] = str(value).ljust(70).encode()
+        # A table of a few more or fewer rows can fill the same blocks, and is then a valid file.
+        telling &= not (content.startswith(b"NAXIS2", at) and value in range(1, 101))
     tracemalloc.start()
     try:
         rows, peak = sample.read(content), tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
     assert peak < 2e7
-    assert rows is None or rows <= sample.whole
+    assert rows is None or rows <= sample.whole or not telling
 
 
 @given(ANY_KIND, st.data())
@@ -188,8 +193,7 @@ def test_numbers_damaged(samples, kind, data):
     part = data.draw(st.integers(0, len(sample.data) - 1))
     start, stop = sample.data[part]
     at = data.draw(st.integers(start, stop - 1))
-    extremes = st.sampled_from([b"\x7f\xef", b"\xff\xef", b"\x7f\xf0\0\0\0\0\0\0", b"\x7f\x80\0\0"])
-    new = data.draw(st.binary(min_size=1, max_size=8) | extremes)
+    new = data.draw(NUMBERS)
     at -= (at - start) % 4 * data.draw(st.booleans())  # where a number's exponent lies
     rows = sample.read(sample.with_bytes(at, new[: stop - at]))
     in_rows = part == (0 if kind in ("counts", "rates") else 1) or (kind == "rsp2" and part > 0)
@@ -197,3 +201,18 @@ def test_numbers_damaged(samples, kind, data):
         # Eight bytes reach two rows, and each may come to overlap another.
         assert len(rows - sample.whole) <= 4
         assert len(sample.whole - rows) <= (1 if kind in RESPONSES else 4)
+
+
+@pytest.mark.filterwarnings("ignore::bayesline.BayeslineWarning")
+@settings(max_examples=settings().max_examples // 3)
+@given(st.sampled_from(SPECTRA), st.data())
+def test_ingest_makes_a_sound_survey_of_damaged_numbers_or_refuses(samples, kind, data):
+    sample = samples[kind]
+    start, stop = data.draw(st.sampled_from(sample.data))
+    at = start + 4 * data.draw(st.integers(0, (stop - start) // 4 - 1))
+    sample.copy.write_bytes(sample.with_bytes(at, data.draw(NUMBERS)[: stop - at]))
+    try:
+        survey = ingest([sample.copy, samples["rsp"].path], threads=1)
+    except InputError:
+        return
+    assert np.isfinite(survey.to_dataframe().select_dtypes("number")).all(axis=None)

@@ -19,7 +19,7 @@ from bayesline.instruments.listing import (
     superseded,
 )
 from bayesline.instruments.matrices import photon_paths
-from bayesline.instruments.names import burst_in, burst_key, detector_key
+from bayesline.instruments.names import burst_in, burst_key, burst_name, detector_key
 from bayesline.instruments.reading import format_of
 from bayesline.instruments.responses import Responses, responses_in
 from bayesline.instruments.spectra import Identity, Spectra
@@ -54,10 +54,18 @@ def take_inventory(
 
     `burst` names the files whose headers name no burst, or with `overrule` all of them.
     """
-    if burst is not None and not (burst := str(burst).strip()):
-        raise InputError("the burst's name is empty")
-    sources, left_out = list_files(paths, threads, cluster)
-    sources.sort(key=lambda each: each.path)
+    burst = burst_name(burst)
+    sources, unread = list_files(paths, threads, cluster)
+    bursts, left_out = group_files(sources, prefer, burst, overrule=overrule)
+    return bursts, unread + left_out
+
+
+def group_files(
+    listed: Sequence[Source], prefer: str | None, burst: str | None, *, overrule: bool = False
+) -> tuple[dict[str, list[DetectorFiles]], list[LeftOut]]:
+    """Return what `take_inventory` does, for files that are already listed."""
+    left_out: list[LeftOut] = []
+    sources = sorted(listed, key=lambda each: each.path)
     sources.sort(key=lambda s: (s.identity.kind.lower() == prefer, s.identity.rank), reverse=True)
     backgrounds = {
         os.path.realpath(path): each

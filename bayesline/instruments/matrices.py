@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayesline.arrays import Floats
+from bayesline.arrays import Floats, Integers
 from bayesline.errors import InputError
 from bayesline.instruments.fitsfile import column
 from bayesline.instruments.hdu import MAX_CELLS, Extension, runs
 from bayesline.tables.units import conversion_factor
 
 _ROUNDING = 1e-5  # of the largest element
+_PROBABILITY = 1.5  # rows of probabilities often sum to a little over 1
+_OTHER_AREAS = ("m**2", "m2", "mm**2", "mm2")
 #: The columns to add for each of BATSE's MAT_TYPEs: direct, scattered, both apart, and summed.
 _BATSE_PARTS = {0: ("DRM_DIR",), 1: ("DRM_SCT",), 2: ("DRM_DIR", "DRM_SCT"), 3: ("DRM_SUM",)}
 
@@ -38,6 +40,44 @@ def energy_bins(unit: Extension, low: str, high: str) -> Floats:
     return np.column_stack([column(unit, low, "keV"), column(unit, high, "keV")])
 
 
+def is_ancillary(unit: Extension) -> bool:
+    """Tell whether the extension holds an ARF's effective area."""
+    return "SPECRESP" in unit.columns and not is_matrix(unit)
+
+
+def ancillary_area(unit: Extension, bins: Floats) -> Floats:
+    """Return an ARF's area in cm², which must be given for these photon bins."""
+    own = energy_bins(unit, "ENERG_LO", "ENERG_HI")
+    if own.shape != bins.shape or not np.allclose(own, bins, rtol=1e-3, atol=1e-4):
+        raise InputError("has other photon bins than the matrix")
+    declared = str(unit.about("SPECRESP", "TUNIT") or "").replace("^", "**").strip()
+    return column(unit, "SPECRESP", "cm2" if declared in _OTHER_AREAS else None)
+
+
+def rising(bins: Floats) -> Integers:
+    """Return the rows in order of energy. Spectra in wavelength list them backwards."""
+    rows = np.arange(len(bins))
+    return rows[::-1] if (np.diff(bins[:, 0]) < 0).all() else rows
+
+
+def without_overflows(channels: Floats) -> Floats:
+    """Give no width to the last channels if each counts all above a threshold of its own.
+
+    GECAM has one such channel for each crystal.
+    """
+    falls = np.flatnonzero(np.diff(channels[:, 0]) < 0) + 1
+    if len(falls) and np.ptp(channels[falls[0] :, 1]) == 0:
+        channels = channels.copy()
+        channels[falls[0] :] = channels[falls[0] - 1, 1]
+    return channels
+
+
+def without_reversed(bins: Floats, area: Floats) -> Floats:
+    """Give no width to photon bins that end below their start and have no area, as in EXOSAT's."""
+    empty = (bins[:, 0] > bins[:, 1]) & ~area.any(axis=1)
+    return np.where(empty[:, None], bins[:, 1:], bins)
+
+
 def ogip_matrix(unit: Extension, channels: int) -> Floats:
     """Return the matrix as it is stored, with or without the area, shaped [bin, channel]."""
     if unit.rows * channels > MAX_CELLS:
@@ -63,13 +103,17 @@ def ogip_matrix(unit: Extension, channels: int) -> Floats:
     return _without_rounding(matrix)
 
 
-def ogip_area(unit: Extension, channels: int) -> Floats:
-    """Return the effective area in cm², shaped [bin, channel]."""
+def ogip_area(unit: Extension, channels: int, ancillary: Floats | None = None) -> Floats:
+    """Return the effective area in cm², shaped [bin, channel], given an ARF's if there is one."""
     matrix = ogip_matrix(unit, channels)
+    if ancillary is not None:
+        if min(matrix.sum(axis=1).max(), ancillary.max()) > _PROBABILITY:
+            raise InputError("holds an effective area, and so does its ARF")
+        return matrix * ancillary[:, None]
     if not includes_area(unit, matrix):
-        raise InputError("has no effective area; multiply the RMF by its ARF first")
+        raise InputError("has no effective area; it is an RMF, which needs its ARF")
     declared = str(unit.about("MATRIX", "TUNIT") or "").replace("^", "**").strip()
-    if declared in ("m**2", "m2", "mm**2", "mm2"):
+    if declared in _OTHER_AREAS:
         matrix *= conversion_factor(declared, "cm2", "column MATRIX")
     return matrix
 
@@ -81,8 +125,12 @@ def includes_area(unit: Extension, matrix: Floats) -> bool:
         return False
     declared = str(unit.about("MATRIX", "TUNIT") or "").lower().replace("*", "").replace("^", "")
     said = kind == "FULL" or "SPECRESP" in unit.name or "cm" in declared or "m2" in declared
-    # Rows of probabilities often sum to a little over 1.
-    return said or bool(matrix.sum(axis=1).max(initial=0) > 1.5)
+    return said or not is_probability(matrix)
+
+
+def is_probability(matrix: Floats) -> bool:
+    """Tell whether the matrix gives each photon at most one count, whatever its header says."""
+    return bool(matrix.sum(axis=1).max(initial=0) <= _PROBABILITY)
 
 
 def batse_bins(unit: Extension, edges: str, count: str) -> Floats:

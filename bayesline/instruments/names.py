@@ -4,6 +4,15 @@ from __future__ import annotations
 
 import re
 
+from bayesline.errors import InputError
+
+
+def burst_name(given: object) -> str | None:
+    """Return the name that a user gave a burst, if any."""
+    if given is not None and not str(given).strip():
+        raise InputError("the burst's name is empty")
+    return None if given is None else str(given).strip()
+
 
 def burst_key(name: str) -> str:
     """Return one spelling for ``105`` and ``00105``, and for ``GRB080916009`` and ``bn...``."""

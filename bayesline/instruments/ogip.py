@@ -37,11 +37,16 @@ def links(file: FitsFile, key: str) -> list[tuple[Path, int | None] | None]:
 
     Only the file's own folder is looked in. A link that leads nowhere is None.
     """
-    unit = file.extension("SPECTRUM")
-    texts = unit.values(key).tolist() if has_column(unit, key) else [file.word(key, unit)]
-    named = [split_link(str(text).replace("\\", "/").split("/")[-1]) for text in texts]
+    named = [split_link(text.split("/")[-1]) for text in link_texts(file, key)]
     paths = {name: _beside(file, name) for name in {name for name, _ in named}}
     return [(path, number) if (path := paths[name]) else None for name, number in named]
+
+
+def link_texts(file: FitsFile, key: str) -> list[str]:
+    """Return a link as it is written, but with forward slashes, for each row or for all."""
+    unit = file.extension("SPECTRUM")
+    texts = unit.values(key).tolist() if has_column(unit, key) else [file.word(key, unit)]
+    return [str(text).replace("\\", "/") for text in texts]
 
 
 def _beside(file: FitsFile, name: str) -> Path | None:
@@ -56,9 +61,23 @@ def trigger_time(file: FitsFile, unit: Extension) -> float | None:
 
 def since_trigger(file: FitsFile, unit: Extension, name: str) -> Floats:
     """Return a column of times in s from TRIGTIME. Without one, they stay as they are."""
-    times, trigger = _time_column(file, unit, name), trigger_time(file, unit) or 0.0
+    times = _time_column(file, unit, name)
     if zero := _time_zero(file, unit):
         times += zero
+    return _from_trigger(times, trigger_time(file, unit) or 0.0)
+
+
+def header_times(file: FitsFile, unit: Extension) -> Floats | None:
+    """Return the keywords TSTART and TSTOP in s from TRIGTIME, if they span any time."""
+    start, stop, width = (_seconds(file, unit, key) for key in ("TSTART", "TSTOP", "TELAPSE"))
+    if start is not None and stop is None and width is not None:
+        stop = start + width
+    if start is None or stop is None or stop <= start:
+        return None
+    return _from_trigger(np.array([start, stop]), trigger_time(file, unit) or 0.0)
+
+
+def _from_trigger(times: Floats, trigger: float) -> Floats:
     some = times[:: max(len(times) // 1000, 1)]
     usual = np.median(some[np.isfinite(some)]) if np.isfinite(some).any() else 0.0
     # Some tools write times that already count from the trigger.

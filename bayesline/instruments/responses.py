@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesline.arrays import Flags, Floats, Interval
+from bayesline.arrays import Flags, Floats, Integers, Interval
 from bayesline.errors import InputError, warn
 from bayesline.files import PathLike
 from bayesline.instruments import matrices as packing
@@ -44,6 +44,7 @@ class Response:
     instrument: str = ""
     detector: str = ""
     source: str = "response"
+    telescope: str = ""
 
     def __post_init__(self) -> None:
         for name, bins in (("photon bins", self.photon_bins), ("channels", self.channels)):
@@ -61,10 +62,11 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class StoredMatrix:
-    """One extension of a response file, which is unpacked when it is first needed."""
+    """One extension of a response file, with its ARF if any. It is unpacked when first needed."""
 
     file: FitsFile
     unit: Extension
+    ancillary: FitsFile | None = None
 
     @cached_property
     def angle(self) -> float:
@@ -77,7 +79,16 @@ class StoredMatrix:
         """Lower and upper energies in keV, shaped [channel, 2]."""
         if packing.is_batse(self.unit):
             return packing.batse_bins(self.unit, "E_EDGES", "NUMCHAN")
+        return packing.without_overflows(self._bounds[self.order])
+
+    @cached_property
+    def _bounds(self) -> Floats:
         return packing.energy_bins(self.file.extension("EBOUNDS"), "E_MIN", "E_MAX")
+
+    @property
+    def order(self) -> Integers:
+        """The row of EBOUNDS that each of `channels` comes from."""
+        return packing.rising(self.channels if packing.is_batse(self.unit) else self._bounds)
 
     @property
     def names(self) -> tuple[str, str]:
@@ -89,7 +100,9 @@ class StoredMatrix:
         instrument, detector = file.word("INSTRUME", unit), file.word("DETNAM", unit)
         if gbm := gbm_detector(file.word("TELESCOP", unit), instrument, detector):
             return gbm[0], detector or gbm[1]
-        return "GBM-NaI" if instrument == "GBM" else instrument, detector
+        if instrument == "GBM":  # NaI ends at 2 MeV
+            instrument = "GBM-BGO" if self.channels.max() > 1e4 else "GBM-NaI"
+        return instrument, detector
 
     @cached_property
     def response(self) -> Response:
@@ -100,9 +113,22 @@ class StoredMatrix:
                 bins = packing.batse_bins(unit, "PHT_EDGE", "NUMEBINS")
                 area = packing.batse_area(unit, len(bins), len(self.channels))
             else:
-                bins = packing.energy_bins(unit, "ENERG_LO", "ENERG_HI")
-                area = packing.ogip_area(unit, len(self.channels))
-            return Response(bins, self.channels, area, self.angle, *self.names, source)
+                bins, area = self._ogip()
+            telescope = self.file.word("TELESCOP", unit)
+            return Response(bins, self.channels, area, self.angle, *self.names, source, telescope)
+
+    def _ogip(self) -> tuple[Floats, Floats]:
+        bins, factor = packing.energy_bins(self.unit, "ENERG_LO", "ENERG_HI"), None
+        if (arf := self.ancillary) is not None:
+            with naming(f"its ARF {arf.path.name}"):
+                if not (units := list(filter(packing.is_ancillary, arf.extensions))):
+                    raise InputError("holds no effective area (a SPECRESP column)")
+                factor = packing.ancillary_area(units[0], bins)
+        area, rows = packing.ogip_area(self.unit, len(self.channels), factor), packing.rising(bins)
+        if rows[0] or self.order[0]:
+            bins, area = bins[rows], area[rows][:, self.order]
+        area[:, self.channels[:, 0] > self._bounds[self.order, 0]] = 0  # the overflows
+        return packing.without_reversed(bins, area), area
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +182,7 @@ class Responses:
         path = self.stored[0].file.path
         if self.untimed:
             warn(f"{path}: has {len(self)} matrices without times; took {path.name}{{1}}.")
-        elif (gap := self.distance((time, time))) > (0 if len(self) > 1 else FAR):
+        elif (gap := self.distance((time, time))) > (1 if len(self) > 1 else FAR):
             warn(f"{path}: has no matrix for {time:g} s; took one that is {gap:.3g} s away.")
         return self[int(self.index_at(time))]
 
@@ -169,7 +195,7 @@ class Responses:
 
 def read_responses(path: PathLike) -> Responses:
     """Read a file's matrices. ``file.rsp{2}`` takes only its second."""
-    name, number = (str(path), None) if os.path.exists(path) else split_link(str(path))
+    name, number = split_path(path)
     with naming(name):
         return responses_in(FitsFile(name), number)
 
@@ -185,7 +211,14 @@ def split_link(link: str) -> tuple[str, int | None]:
     return (found[1], int(found[2])) if found else (link.strip(), None)
 
 
-def stored_matrices(file: FitsFile, number: int | None = None) -> list[StoredMatrix]:
+def split_path(path: PathLike) -> tuple[str, int | None]:
+    """Return the file and the ``{number}`` in a path, unless a file has that very name."""
+    return (str(path), None) if os.path.exists(path) else split_link(str(path))
+
+
+def stored_matrices(
+    file: FitsFile, number: int | None = None, ancillary: FitsFile | None = None
+) -> list[StoredMatrix]:
     """Return a file's matrices, or only the one of this `number`, counted from 1."""
     file.require_intact()
     units = [unit for unit in file.extensions if packing.is_matrix(unit)]
@@ -199,12 +232,14 @@ def stored_matrices(file: FitsFile, number: int | None = None) -> list[StoredMat
         raise InputError(f"holds {units[0].rows} detectors' matrices, not one")
     if packing.photon_paths(units[0]) == "scattered":
         raise InputError("holds only the photons that the atmosphere scatters (MAT_TYPE)")
-    return [StoredMatrix(file, unit) for unit in units]
+    return [StoredMatrix(file, unit, ancillary) for unit in units]
 
 
-def responses_in(file: FitsFile, number: int | None = None) -> Responses:
-    """Return a file's matrices with their times."""
-    stored = stored_matrices(file, number)
+def responses_in(
+    file: FitsFile, number: int | None = None, ancillary: FitsFile | None = None
+) -> Responses:
+    """Return a file's matrices with their times. `ancillary` is their ARF."""
+    stored = stored_matrices(file, number, ancillary)
     times = np.array([_span(file, each.unit) for each in stored])
     if len(stored) == 1 or _is_series(times):
         return Responses(tuple(stored), times)

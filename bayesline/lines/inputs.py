@@ -11,10 +11,17 @@ from bayesline.arrays import Interval
 from bayesline.bursts.overrides import GivenWindow, read_windows
 from bayesline.errors import InputError, require_number, suggestion
 from bayesline.files import PathLike
-from bayesline.instruments.inventory import DetectorFiles, LeftOut, read_detector, take_inventory
-from bayesline.instruments.names import burst_key, detector_key
+from bayesline.instruments.inventory import DetectorFiles, group_files, read_detector
+from bayesline.instruments.listing import RESPONSE, LeftOut, list_files
+from bayesline.instruments.names import burst_key, burst_name, detector_key
 from bayesline.instruments.reading import DEFAULT_BIN_WIDTH, MIN_BIN_WIDTH
+from bayesline.instruments.responses import split_path
 from bayesline.instruments.spectra import Spectra
+from bayesline.prepared.assembly import assemble
+from bayesline.prepared.discovery import discover
+from bayesline.prepared.pairing import Pairing
+from bayesline.prepared.spectrum import Reader
+from bayesline.prepared.time_bins import Account
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.binning import bin_burst, choose_detectors
 from bayesline.tables.read_table import TableLike
@@ -140,6 +147,54 @@ class MissionFiles:
         return Loaded(burst, paths, left_out, reason if burst is None else "")
 
 
+@dataclass(frozen=True)
+class PreparedFiles:
+    """A burst's OGIP spectra, each paired with its background and response."""
+
+    name: str
+    pairings: Sequence[Pairing]
+    given: GivenWindow
+    selection: Selection
+
+    @property
+    def paths(self) -> list[str]:
+        return _paths(self.pairings)
+
+    @property
+    def choices(self) -> str:
+        links = [(p.response, p.background, p.arf) for p in self.pairings]
+        files = [[link and (link.entry.path, link.number) for link in own] for own in links]
+        own = [
+            (p.label, p.unlinked, p.notes, p.energies, p.times, p.detector) for p in self.pairings
+        ]
+        return repr((self.given, self.selection, files, own))
+
+    def load(self) -> Loaded:
+        reader, account, selection = Reader(), Account(), self.selection
+        spectra, reasons = [], {}
+        for pairing in self.pairings:
+            try:
+                spectra.append(reader.read(pairing))
+            except InputError as error:
+                reasons[pairing.label] = str(error)
+        chosen = selection.energies, self.given.window, selection.detectors
+        burst, failure = None, ""
+        try:
+            burst = assemble(self.name, spectra, account, *chosen)
+        except InputError as error:
+            failure = str(error)
+        reasons |= {each.pairing.label: why for each, why in account.reasons.items()}
+        left_out = [LeftOut(*each) for each in sorted(reasons.items())]
+        if burst is None:
+            causes = {why: f"{label} {why}" for label, why in sorted(reasons.items())}
+            return Loaded(None, [], left_out, failure or "; ".join(causes.values()))
+        return Loaded(burst, _paths([p for p in self.pairings if p.label not in reasons]), left_out)
+
+
+def _paths(pairings: Sequence[Pairing]) -> list[str]:
+    return list(dict.fromkeys(entry.path for each in pairings for entry in each.entries))
+
+
 def _require_response(spectra: Spectra) -> None:
     if spectra.responses is None:
         raise InputError("has no response that fits its channels; put one beside it")
@@ -155,17 +210,38 @@ def find_bursts(
     paths: Sequence[str], selection: Selection, threads: int | None, cluster: Any
 ) -> tuple[list[BurstFiles], list[LeftOut], list[str]]:
     """Return the bursts under these paths, the files that belong to none, and notes."""
-    found, left_out = take_inventory(
-        paths, selection.prefer, threads, cluster, selection.burst, overrule=True
-    )
+    name, (files, rows) = burst_name(selection.burst), _without_rows(paths)
+    sources, unread = list_files(files, threads, cluster)
+    prepared = discover(sources, unread, rows, name, selection.pairs, threads, cluster)
+    # A response may serve both sorts of data.
+    native = [s for s in sources if s.identity.kind == RESPONSE or not prepared.claims(s.path)]
+    found, unused = group_files(native, selection.prefer, name, overrule=True)
+    left_out = [each for each in unread + unused if not prepared.claims(each.file)]
+    left_out += prepared.left_out
     own = replace(selection, windows={}, pairs=None)
-    bursts: list[BurstFiles] = [
-        MissionFiles(files, selection.window(key), own) for key, files in found.items()
-    ]
-    notes = []
+    bursts: dict[str, BurstFiles] = {
+        key: MissionFiles(files, selection.window(key), own) for key, files in found.items()
+    }
+    notes = prepared.notes
+    for burst, pairings in prepared.bursts.items():
+        if (key := burst_key(burst)) in bursts:
+            reason = "is prepared from a burst whose mission files are used; search it without them"
+            left_out += [LeftOut(label, reason) for label in {p.spectrum.name: 0 for p in pairings}]
+            notes.append(f"{burst} has mission files and prepared spectra; the first were used.")
+        else:
+            bursts[key] = PreparedFiles(burst, tuple(pairings), selection.window(key), own)
     kinds = {each.data[0].identity.kind for files in found.values() for each in files}
     if selection.bin_width is not None and "TTE" not in kinds:
         notes.append(
             "The bin width was not used, as no events were; --prefer tte takes them over CSPEC."
         )
-    return bursts, left_out, notes
+    return [bursts[key] for key in sorted(bursts)], left_out, notes
+
+
+def _without_rows(paths: Sequence[str]) -> tuple[list[str], dict[str, list[int]]]:
+    """Split each ``file{n}``: return the files, and the numbers by each one's real path."""
+    split, rows = [split_path(path) for path in paths], dict[str, list[int]]()
+    for path, number in split:
+        if number is not None:
+            rows.setdefault(os.path.realpath(path), []).append(number)
+    return [path for path, _ in split], rows

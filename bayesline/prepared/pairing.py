@@ -1,0 +1,273 @@
+"""Each spectrum's background, response and ARF: by its links, or else by what the files say."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesline.arrays import Interval
+from bayesline.errors import InputError, quoted
+from bayesline.instruments.responses import split_link
+from bayesline.prepared.catalogue import ARF, BACKGROUND, LINKS, RESPONSE, SPECTRUM, Entry, describe
+
+_SAME_TRIGGER = 60.0  # s; some tools move TRIGTIME to the start of the spectrum
+_BY_HAND = "--pairs can name it"
+
+
+@dataclass(frozen=True)
+class Link:
+    """A file, and the ``{number}`` of one of its spectra or matrices, counted from 1."""
+
+    entry: Entry
+    number: int | None = None
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """One spectrum with its companions.
+
+    Attributes
+    ----------
+    unlinked
+        The names of those that no link led to.
+    energies, times, detector
+        What the user's table gives.
+    """
+
+    spectrum: Entry
+    row: int
+    response: Link
+    background: Link | None = None
+    arf: Link | None = None
+    unlinked: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    energies: Interval | None = None
+    times: Interval | None = None
+    detector: str = ""
+
+    @property
+    def label(self) -> str:
+        """The spectrum as the user would write it."""
+        return row_label(self.spectrum, self.row)
+
+    @property
+    def entries(self) -> list[Entry]:
+        """Its files."""
+        links = self.background, self.response, self.arf
+        return [self.spectrum, *(link.entry for link in links if link)]
+
+
+def row_label(entry: Entry, row: int) -> str:
+    """Return ``name{n}``, or the name alone for a file of one spectrum."""
+    return f"{entry.name}{{{row + 1}}}" if len(entry.times) > 1 else entry.name
+
+
+class Shelf:
+    """The files that a spectrum can be paired with. Each is opened once, and only if need be.
+
+    Parameters
+    ----------
+    entries, others
+        The user's files: those already described, and the names of the rest.
+    """
+
+    def __init__(self, entries: Iterable[Entry] = (), others: Iterable[str] = ()) -> None:
+        self._entries: dict[str, Entry | None] = {os.path.realpath(e.path): e for e in entries}
+        self._given = [entry.name for entry in self._entries.values() if entry] + list(others)
+        self._folders: dict[str, list[Entry]] = {}
+        self._everywhere: list[Entry] | None = None
+
+    def entry(self, name: str) -> Entry | None:
+        """Return a file's entry. Raises `InputError` with the cause if it is damaged."""
+        if (key := os.path.realpath(name)) not in self._entries:
+            self._entries[key] = describe(name, os.path.abspath(name))
+        return self._entries[key]
+
+    def _readable(self, names: Iterable[str]) -> list[Entry]:
+        found = {}
+        for name in filter(os.path.isfile, names):
+            with suppress(InputError):
+                if entry := self.entry(name):
+                    found[entry.path] = entry
+        return list(found.values())
+
+    def beside(self, entry: Entry) -> list[Entry]:
+        """Return the files of an entry's folder."""
+        if entry.folder not in self._folders:
+            names: list[str] = []
+            with suppress(OSError):
+                names = sorted(os.listdir(entry.folder))
+            folder = os.path.dirname(entry.name)
+            self._folders[entry.folder] = self._readable(os.path.join(folder, n) for n in names)
+        return self._folders[entry.folder]
+
+    def everywhere(self) -> list[Entry]:
+        """Return all the user's files."""
+        if self._everywhere is None:
+            self._everywhere = self._readable(self._given)
+        return self._everywhere
+
+    def linked(self, spectrum: Entry, role: str, row: int) -> Link | None:
+        """Follow a link to a local file. One beside the spectrum goes before an absolute path."""
+        text, number = split_link(spectrum.link(role, row))
+        text, folder = text.partition("[")[0], os.path.dirname(spectrum.name)
+        near, written = (os.path.join(folder, each) for each in (text.split("/")[-1], text))
+        places = [near, written] if os.path.isabs(text) else [written, near]
+        if "://" in text or text.startswith("//"):  # another machine
+            places = [near]
+        for name in (place + ending for place in places for ending in ("", ".gz")):
+            if text and os.path.isfile(name):
+                try:
+                    entry = self.entry(os.path.normpath(name) if ".." not in text else name)
+                except InputError as error:
+                    raise InputError(f"its {role} {name}: {error}") from None
+                roles = (SPECTRUM, BACKGROUND) if role == BACKGROUND else (role,)
+                usable = entry and entry.role in roles and entry.path != spectrum.path
+                if entry and usable and not _differ(entry.detector, spectrum.detector, gbm=True):
+                    return Link(entry, number)
+        return None
+
+
+def _differ(one: str, other: str, gbm: bool = False) -> bool:
+    """Tell whether two names are given and differ. With `gbm`, only GBM's fixed ones count."""
+    fixed = all(len(name) == 2 and name[0] in "nb" for name in (one, other))
+    return bool(one and other and one != other and (fixed or not gbm))
+
+
+def pair(
+    spectrum: Entry, row: int, shelf: Shelf, given: dict[str, Link | None] | None = None
+) -> Pairing:
+    """Find what one spectrum needs, apart from what is `given`. None there means no such file."""
+    links, notes, unlinked = dict(given or {}), list[str](), list[str]()
+
+    def find(role: str, needed: bool, seek: bool = True, matrix: Entry | None = None) -> None:
+        if role in links:
+            return
+        links[role], written = shelf.linked(spectrum, role, row), spectrum.link(role, row)
+        if links[role] or not (seek or written):
+            return
+        if entry := likeliest(spectrum, row, role, shelf, matrix):
+            links[role] = Link(entry, split_link(written)[1])
+            unlinked.append(os.path.basename(entry.path))
+        elif written or needed:
+            lost = f" {quoted(split_link(written)[0])} ({LINKS[role]})" if written else ""
+            raise InputError(f"its {role}{lost} was not found, and no other file fits; {_BY_HAND}")
+
+    find(RESPONSE, needed=True)
+    if (response := links[RESPONSE]) is None:
+        raise InputError("has no response")
+    matrix = response.entry
+    find(ARF, matrix.area == "lacking", matrix.area != "included", matrix)
+    if not spectrum.net:
+        find(BACKGROUND, needed=False)
+    elif BACKGROUND not in links and spectrum.link(BACKGROUND, row):
+        notes.append(f"{spectrum.name}: is marked NET, so its BACKFILE was not subtracted again.")
+    if background := links.get(BACKGROUND):
+        background = replace(background, number=_background_row(spectrum, row, background))
+    return Pairing(spectrum, row, response, background, links[ARF], (*unlinked,), (*notes,))
+
+
+def likeliest(
+    own: Entry, row: int, role: str, shelf: Shelf, matrix: Entry | None = None
+) -> Entry | None:
+    """Return the one file of this role that fits best, from the same folder if any there does."""
+    written = split_link(own.link(role, row))[0].split("/")[-1]
+    for near in (True, False):
+        pool = shelf.beside(own) if near else shelf.everywhere()
+        fitting = [each for each in pool if each.role == role and _fits(own, each, matrix)]
+        spectra = [each for each in shelf.beside(own) if each.role == SPECTRUM] if near else []
+        scores = [_score(own, row, each, written) for each in fitting]
+        best = [each for each, score in zip(fitting, scores, strict=True) if score == max(scores)]
+        if not near:  # a file from afar needs a better reason than that nothing is against it
+            best = [each for each in best if _akin(own, each, written) and _is_spare(each, shelf)]
+        if len(best) > 1:
+            names = ", ".join(each.name for each in best)
+            raise InputError(f"its {role} could be any of {names}; {_BY_HAND}")
+        if best:
+            _require_unclaimed(own, best[0], spectra)
+            return best[0]
+    return None
+
+
+def _fits(own: Entry, other: Entry, matrix: Entry | None) -> bool:
+    """Tell whether nothing in the headers is against a pair."""
+    instruments = (each.mission.rpartition(" ")[2] for each in (own, other))
+    triggers = own.trigger, other.trigger
+    return not (
+        _differ(*instruments)
+        or _differ(own.detector, other.detector)
+        or (other.channels and own.channels and other.channels != own.channels)
+        or (matrix and other.photon_bins != matrix.photon_bins)
+        or (triggers[0] and triggers[1] and abs(triggers[0] - triggers[1]) > _SAME_TRIGGER)
+    )
+
+
+def _score(own: Entry, row: int, other: Entry, written: str) -> tuple[float, ...]:
+    """Rank by the name that a stale link gives, the same name, the same time, and a like name."""
+    mine, theirs = set(own.words), set(other.words)
+    return (
+        os.path.basename(other.path).lower() == written.lower(),
+        own.words == other.words,
+        round(float(_shared_time(own, row, other).max(initial=0)) - 0.25),
+        theirs <= mine and len(theirs),
+        bool(own.detector) and own.detector == other.detector,
+        len(mine & theirs),
+    )
+
+
+def _akin(own: Entry, other: Entry, written: str) -> bool:
+    named = os.path.basename(other.path).lower() == written.lower() or own.words == other.words
+    if own.trigger and other.trigger and own.detector and other.detector:
+        return True
+    return named and os.path.commonpath([own.path, other.path]).startswith(
+        os.path.dirname(own.folder)
+    )
+
+
+def _is_spare(entry: Entry, shelf: Shelf) -> bool:
+    """Tell whether a file is free for spectra elsewhere: none lies in its own folder."""
+    return not any(each.role == SPECTRUM and not each.series for each in shelf.beside(entry))
+
+
+def _require_unclaimed(own: Entry, chosen: Entry, spectra: Sequence[Entry]) -> None:
+    """Refuse another spectrum's file, unless it is a response of the very same detector."""
+    if set(chosen.words) <= set(own.words) or own.role != SPECTRUM:
+        return
+    if chosen.role != BACKGROUND and own.detector and own.detector == chosen.detector:
+        return
+    if owner := next((each for each in spectra if each.words == chosen.words), None):
+        raise InputError(
+            f"the only {chosen.role} that fits is {chosen.name}, which by its name belongs to "
+            f"{owner.name}; {_BY_HAND}"
+        )
+
+
+def _shared_time(own: Entry, row: int, other: Entry) -> np.ndarray:
+    """Return, for each of the other's intervals, the time that both span over that of either."""
+    if not (own.times and other.times):
+        return np.zeros(0)
+    (start, stop), times = own.times[row], np.array(other.times)
+    if own.trigger and other.trigger:
+        times += other.trigger - own.trigger
+    both = np.minimum(stop, times[:, 1]) - np.maximum(start, times[:, 0])
+    either = np.maximum(stop, times[:, 1]) - np.minimum(start, times[:, 0])
+    return np.nan_to_num(np.maximum(both, 0) / np.maximum(either, 1e-300))
+
+
+def _background_row(spectrum: Entry, row: int, link: Link) -> int:
+    """Return the number of the background's row: the link's, the same time's, or the same row."""
+    count, name = len(link.entry.times), link.entry.name
+    if link.number is not None:
+        if not 1 <= link.number <= count:
+            raise InputError(f"its background {name} has no row {{{link.number}}}: it has {count}")
+        return link.number
+    shared = _shared_time(spectrum, row, link.entry)
+    if count == 1 or shared.max() > 0.5:
+        return int(shared.argmax()) + 1
+    if count != len(spectrum.times):
+        raise InputError(f"none of the {count} rows of its background {name} is for its time")
+    return row + 1

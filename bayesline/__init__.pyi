@@ -7,6 +7,8 @@ from .answers.forecast import forecast as forecast
 from .answers.limit_map import limit_map as limit_map
 from .answers.population import population as population
 from .answers.rank import rank as rank
+from .answers.reduce import merge as merge
+from .answers.reduce import reduce as reduce
 from .answers.scan import scan as scan
 from .answers.scan import scan_thresholds as scan_thresholds
 from .answers.sensitivity import sensitivity as sensitivity
@@ -26,8 +28,6 @@ from .hypothesis.persistence import Exponential as Exponential
 from .hypothesis.persistence import Persistence as Persistence
 from .hypothesis.persistence import PowerLaw as PowerLaw
 from .hypothesis.persistence import Uniform as Uniform
-from .inference.preparation import merge as merge
-from .inference.preparation import reduce as reduce
 from .inference.sampling import likelihood_term as likelihood_term
 from .likelihood.reduced import ReducedSurvey as ReducedSurvey
 from .likelihood.weights import persistence_weights as persistence_weights

@@ -28,15 +28,19 @@ from bayesline.inference.posterior import (
     summarise,
     summary_rows,
 )
-from bayesline.inference.preparation import Prepared
+from bayesline.inference.preparation import Prepared, prepare_pair
 from bayesline.inference.rivals import RIVALS, rival_evidences
+from bayesline.inference.searched.choice import Choice
+from bayesline.inference.searched.counting import identities
+from bayesline.inference.searched.influence import influence_notes
+from bayesline.likelihood.evidence import ReducedSearch
 from bayesline.likelihood.reduced import Likelihood, ReducedSurvey, same_model
 from bayesline.storage.models import ModelLike
-from bayesline.storage.results import Result, labelled
+from bayesline.storage.results import labelled
 from bayesline.storage.surveys import SurveyLike
 
 
-class Consistency(Result):
+class Consistency(survey_facts.SurveyResult):
     """The ``probability`` of the second survey's count, and a ``log_bayes_factor`` by rival."""
 
     kind = "consistency"
@@ -97,12 +101,18 @@ def _exponential(log_value: float) -> str:
     return number(float(f"{math.exp(log_value):.5g}"))  # odds, unlike f, may round to 1
 
 
+def _identities(reduced: ReducedSurvey) -> list[list[tuple[str, str]]]:
+    digests = reduced.digest if isinstance(reduced, ReducedSearch) else [""] * len(reduced)
+    return [identities(*each) for each in zip(reduced.bursts, digests, strict=True)]
+
+
 def check_independent(first: Prepared, second: Prepared) -> None:
     """Warn if the two surveys seem to share bursts."""
     a, b = first.likelihood, second.likelihood
     if not (isinstance(a, ReducedSurvey) and isinstance(b, ReducedSurvey)):
         return
-    if shared := sorted(set(a.bursts) & set(b.bursts)):
+    met = {mark for marks in _identities(a) for mark in marks}
+    if shared := [n for n, marks in zip(b.bursts, _identities(b), strict=True) if met & set(marks)]:
         second.caution(
             f"The surveys share {counted(len(shared), 'burst name')} (such as {shared[0]!r}). "
             "The test takes their bursts as independent; if they are the same, it is wrong."
@@ -120,15 +130,48 @@ def check_one_model(first: Prepared, second: Prepared) -> None:
         )
 
 
+def check_one_type(first: Prepared, second: Prepared) -> list[str]:
+    """Warn if a search's f cannot be the other survey's; else return a note on what is assumed."""
+    pair = sorted([first, second], key=lambda survey: survey.origin.kind != "search")
+    (own, other), search = (survey.origin for survey in pair), pair[0].likelihood
+    if not isinstance(search, ReducedSearch) or own.kind != "search":
+        return []
+    if other.kind == "search":
+        if own.model["detectability"]["lines"] != other.model["detectability"]["lines"]:
+            second.caution(
+                f"{own.name} and {other.name} are about different types of line, or families with "
+                "different energies, so they need not share one f."
+            )
+    elif search.subject.line:
+        return [f"The odds assume that {other.name} too is about lines like {search.subject.line}."]
+    elif other.kind != "evidence table":
+        pair[0].caution(
+            f"The f of {own.name} is for a whole family of lines, and that of {other.name} for one "
+            "type, so they need not be the same. Name that type with --line."
+        )
+    return []
+
+
+def check_pair(first: Prepared, second: Prepared, own_models: bool) -> list[str]:
+    """Make every check of two surveys that are to share an f, and return the notes."""
+    if not own_models:
+        check_one_model(first, second)
+    check_independent(first, second)
+    return check_one_type(first, second)
+
+
 def consistency(
-    first: SurveyLike,
-    second: SurveyLike,
+    first: SurveyLike | Prepared,
+    second: SurveyLike | Prepared,
     model: ModelLike | None = None,
     prior: str | Prior = "uniform",
     *,
     prior_odds: float = 1.0,
     second_model: ModelLike | None = None,
     level: float = 0.95,
+    line: str | None = None,
+    likelihood: str | None = None,
+    persistence: Any = None,
     threads: int | None = None,
     cluster: Any = None,
 ) -> Consistency:
@@ -144,13 +187,14 @@ def consistency(
         model are shared by both.
     prior_odds
         For one shared f against each rival.
+    line, likelihood, persistence
+        As in `fit`, for each survey to which they apply. The probability always counts
+        detections; the Bayes factors and posteriors use the likelihood.
     """
     prior, level = load_prior(prior), require_level(level)
     prior_odds = require_number("the prior odds", prior_odds, above=0)
-    surveys = [
-        Prepared(first, model, threads, cluster),
-        Prepared(second, model if second_model is None else second_model, threads, cluster),
-    ]
+    choice = Choice(line, likelihood, persistence)
+    surveys = prepare_pair(first, second, model, second_model, choice, threads, cluster)
     if second_model is None:
         check_one_model(*surveys)
     return judge(surveys, prior, prior_odds, level)
@@ -160,11 +204,11 @@ def judge(
     surveys: Sequence[Prepared], prior: Prior, prior_odds: float = 1.0, level: float = 0.95
 ) -> Consistency:
     """Return `consistency` for two prepared surveys."""
-    check_independent(*surveys)
+    notes = check_pair(surveys[0], surveys[1], own_models=True)
     joint = marginalise(surveys, prior)
-    own, evidences = rival_evidences(surveys, prior, joint)
     meaning = "probability that the second survey has no more detections, given the total"
     exact = exact_probability(surveys, prior, joint)
+    own, evidences = rival_evidences(surveys, prior, joint)
     linear = linear_probability(surveys[0].likelihood, surveys[1].likelihood)
     variables = {
         "probability_exact": labelled(exact, f"{meaning} (exact)"),
@@ -183,11 +227,11 @@ def judge(
         variables[f"posterior_odds_{rival}"] = labelled(odds, f"posterior odds for {against}")
     densities = {"first": own[0], "second": own[1], "joint": joint.density}
     inputs: dict[str, Any] = {}
-    notes = []
     for name, survey in zip(densities, surveys, strict=False):
         variables |= survey_facts.survey_variables(survey, f"{name}_")
         inputs |= survey.inputs(f"{name}_")
         notes += survey.notes() + survey.central_note("M and the linear probability use")
+        notes += influence_notes(survey, prior, level) + counting_notes(survey.likelihood)
     for name, density in densities.items():
         variables |= summarise(density, name, level)
     variables |= curves(densities) | joint.variables(level)
@@ -202,6 +246,22 @@ def judge(
     return Consistency(xr.Dataset(variables, attrs=attrs))
 
 
+def counting_notes(likelihood: Likelihood) -> list[str]:
+    """Return what the probability, which counts detections, assumes of a survey with evidence."""
+    if not isinstance(likelihood, ReducedSearch) or not likelihood.from_evidence:
+        return []
+    if not likelihood.has_m:
+        return [
+            f"The probability counts detections, and needs m, which {likelihood.origin.name} lacks."
+        ]
+    return [
+        "The probability counts detections, while the Bayes factors use the evidence.",
+        *likelihood.subject.detection_remarks,
+    ]
+
+
 def belongs_second(survey: Likelihood, other: Likelihood) -> bool:
     """Tell whether `survey` has no more detections for its M than `other` has."""
+    if math.isnan(survey.M + other.M):
+        return math.isnan(survey.M)
     return survey.detections * other.M <= other.detections * survey.M

@@ -6,14 +6,22 @@ from typing import Any
 
 import xarray as xr
 
-from bayesline.answers.survey_facts import NO_SEED, PosteriorResult, survey_line, survey_variables
+from bayesline.answers.survey_facts import (
+    NO_SEED,
+    PosteriorResult,
+    sheet_of,
+    survey_line,
+    survey_variables,
+)
 from bayesline.display import Grid, Sheet, number, percent
 from bayesline.errors import InputError
 from bayesline.hypothesis.priors import Prior, load_prior
 from bayesline.inference.marginal import Marginal, marginalise, uncertainty_figures, widening
 from bayesline.inference.posterior import curves, require_level, summarise, summary_rows
-from bayesline.inference.preparation import Prepared
+from bayesline.inference.preparation import Prepared, prepare
 from bayesline.inference.sampling import Sampling, sample_posterior, sampling_sentence
+from bayesline.inference.searched.choice import Choice
+from bayesline.inference.searched.influence import influence_notes
 from bayesline.storage.models import ModelLike
 from bayesline.storage.surveys import SurveyLike
 
@@ -41,7 +49,7 @@ class Fit(PosteriorResult):
             blocks["sampled"] = sampled
             lead.append(sampling_sentence(sampled, self.attrs["seed"]))
         grid = Grid(["f", *blocks], summary_rows(list(blocks.values()), level))
-        return Sheet(survey_line(self.dataset), lead, [grid], self.notes)
+        return sheet_of(self, survey_line(self.dataset), lead, [grid])
 
 
 def exact_variables(survey: Prepared, posterior: Marginal, level: float) -> dict[str, xr.Variable]:
@@ -51,7 +59,7 @@ def exact_variables(survey: Prepared, posterior: Marginal, level: float) -> dict
 
 
 def fit(
-    survey: SurveyLike,
+    survey: SurveyLike | Prepared,
     model: ModelLike | None = None,
     prior: str | Prior = "uniform",
     *,
@@ -62,6 +70,9 @@ def fit(
     tune: int = 1000,
     chains: int = 4,
     pointwise: bool = False,
+    line: str | None = None,
+    likelihood: str | None = None,
+    persistence: Any = None,
     threads: int | None = None,
     cluster: Any = None,
 ) -> Fit:
@@ -71,6 +82,7 @@ def fit(
     ----------
     survey, model
         Anything that `load_survey` and `load_model` take. Uncertain parameters are marginalised.
+        Of a model, a search takes only the persistence law.
     prior
         ``uniform``, ``jeffreys``, ``beta:A,B`` or ``log_uniform:MIN``.
     level
@@ -80,6 +92,14 @@ def fit(
         is drawn and recorded.
     pointwise
         With `sample`, store each burst's log likelihood at each draw, for ArviZ's LOO.
+    line
+        For a search, one of the lines that it was given, such as ``absorption:60,6,0.7``. By
+        default f is for its default family of lines.
+    likelihood
+        ``evidence``, Π(1 − f + f B), is the default for a search. ``detections`` takes each burst
+        as a yes or a no, and is the default for every other survey that has m.
+    persistence : str or Persistence, optional
+        ``uniform``, ``exponential:B``, ``power_law:B`` or a law, in place of the model's.
     threads, cluster
         As in `reduce`.
     """
@@ -87,7 +107,7 @@ def fit(
     if pointwise and not sample:
         raise InputError("the pointwise log likelihood needs draws: also ask to sample")
     settings = Sampling.checked(seed, draws, tune, chains, pointwise) if sample else None
-    prepared = Prepared(survey, model, threads, cluster)
+    prepared = prepare(survey, model, Choice(line, likelihood, persistence), threads, cluster)
     posterior = marginalise([prepared], prior)
     variables = exact_variables(prepared, posterior, level) | curves({"exact": posterior.density})
     groups: dict[str, xr.Dataset] = {}
@@ -95,7 +115,7 @@ def fit(
         sampled, groups = sample_posterior(prepared, posterior, prior, level, settings)
         variables |= sampled
     attrs = Fit._attrs(
-        prepared.notes(),
+        prepared.notes() + influence_notes(prepared, prior, level),
         **prepared.inputs(),
         prior=str(prior),
         level=level,

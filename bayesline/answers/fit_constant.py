@@ -21,8 +21,9 @@ from bayesline.inference.posterior import (
     summary_rows,
     within_reach,
 )
-from bayesline.inference.preparation import Prepared
+from bayesline.inference.preparation import prepare
 from bayesline.inference.quadrature import Density
+from bayesline.inference.searched.choice import Choice
 from bayesline.likelihood.reduced import ReducedSurvey
 from bayesline.storage.models import ModelLike
 from bayesline.storage.results import labelled
@@ -56,6 +57,7 @@ def fit_constant(
     *,
     c_range: tuple[float, float],
     level: float = 0.95,
+    persistence: Any = None,
     threads: int | None = None,
     cluster: Any = None,
 ) -> ConstantFit:
@@ -71,7 +73,7 @@ def fit_constant(
     level, survey = require_level(level), load_survey(survey)
     if not isinstance(survey, LightCurves):
         raise InputError("the constant c needs light curves, as it depends on each burst's length")
-    prepared = Prepared(survey, model, threads, cluster)
+    prepared = prepare(survey, model, Choice(persistence=persistence), threads, cluster)
     assert prepared.model is not None and isinstance(prepared.likelihood, ReducedSurvey)
     law, duration = prepared.model.persistence, prepared.likelihood.duration
     with np.errstate(over="ignore"):

@@ -16,12 +16,13 @@ from numpy.typing import ArrayLike
 from bayesline.answers.survey_facts import NO_SEED, survey_label
 from bayesline.arrays import Floats
 from bayesline.display import Grid, Sheet, number
-from bayesline.errors import InputError, warn
+from bayesline.errors import InputError, require_count, warn
 from bayesline.hypothesis.detectability import Threshold
 from bayesline.hypothesis.model import Model, describe_model
 from bayesline.hypothesis.priors import Prior, load_prior
 from bayesline.inference.posterior import exact_posterior, require_level, summarise
-from bayesline.inference.preparation import Prepared, origin_inputs, origin_notes
+from bayesline.inference.preparation import Prepared
+from bayesline.inference.statements import origin_inputs, origin_notes
 from bayesline.likelihood.literal import detector_groups
 from bayesline.likelihood.passes import Piece, plan_tasks, scan_piece
 from bayesline.likelihood.reduction import origin_of
@@ -32,6 +33,8 @@ from bayesline.storage.results import Result, labelled
 from bayesline.storage.surveys import SurveyLike, load_survey
 from bayesline.survey.lightcurves import Detector, LightCurves
 
+MOST_POINTS = 100_000
+_MOST_VALUES = 10**8  # of m, by burst and point, in a scan of thresholds
 _AXES = {
     "snr50": ("threshold SNR at normal incidence", "keV^-1/2"),
     "width": ("width of the sigmoid, relative to its threshold", "1"),
@@ -73,7 +76,10 @@ class Scan(Result):
 def _light_curves(survey: SurveyLike) -> LightCurves:
     loaded = load_survey(survey)
     if not isinstance(loaded, LightCurves):
-        raise InputError("a scan needs light curves: other surveys do not change with the model")
+        raise InputError(
+            "a scan needs light curves: other surveys do not change with the model. "
+            "'bayesline sensitivity' varies a search's persistence law."
+        )
     return loaded
 
 
@@ -129,6 +135,8 @@ def scan_thresholds(
         raise InputError("a threshold scan needs a step or sigmoid detectability")
     thresholds = _increasing("snr50", np.geomspace(0.5, 50, 61) if snr50 is None else snr50)
     cutoffs = _increasing("max_e_low", max_e_low, finite=False)
+    points = len(thresholds) * len(cutoffs)
+    require_count("the scan's number of points", points, at_most=_MOST_VALUES // len(curves))
     groups: dict[tuple[Detector, ...], int] = {}
     members = [
         (row, column, groups.setdefault(group, len(groups)))
@@ -161,7 +169,7 @@ def scan_thresholds(
         "bursts_above": labelled(above, "bursts whose highest SNR reaches snr50", dims=plane),
         "max_snr": labelled(highest, "highest SNR", "keV^-1/2", ("max_e_low", "burst")),
     }
-    notes += [*origin_notes(origin), _varied(base, plane), *origin.cautions]
+    notes += [*origin_notes(origin), _varied(base, plane), *curves.cautions, *origin.cautions]
     inputs = origin_inputs(origin) | {"model": base.to_dict(), "prior": "none", "seed": NO_SEED}
     return xr.Dataset(variables, attrs=Scan._attrs(notes, **inputs))
 
@@ -207,6 +215,8 @@ def scan(
         raise InputError("a scan needs at least one parameter with values, such as snr50=[5, 7]")
     if any(isinstance(value, Mapping) for value in itertools.chain(*axes.values())):
         raise InputError("a scan takes fixed values, not uncertain ones")
+    size = math.prod(map(len, axes.values()))
+    require_count("the scan's number of points", size, at_most=MOST_POINTS)
     combinations = [
         dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())
     ]

@@ -12,6 +12,9 @@ from bayesline.errors import InputError, require_count
 
 def fit(
     survey: use.Survey,
+    line: use.Line = None,
+    likelihood: use.Likelihood = None,
+    persistence: use.Persistence = None,
     model: use.Model = None,
     prior: Annotated[
         str | None,
@@ -24,9 +27,9 @@ def fit(
     level: use.Level = 0.95,
     sample: Annotated[bool, Option("--sample", help="Also sample with PyMC's NUTS.")] = False,
     seed: use.Seed = None,
-    draws: Annotated[int, Option(help="Draws in each chain.")] = 2000,
-    tune: Annotated[int, Option(help="Tuning steps before them.")] = 1000,
-    chains: Annotated[int, Option(help="The number of chains.")] = 4,
+    draws: Annotated[int | None, Option(help="Draws in each chain; by default 2000.")] = None,
+    tune: Annotated[int | None, Option(help="Tuning steps before them; by default 1000.")] = None,
+    chains: Annotated[int | None, Option(help="The number of chains; by default 4.")] = None,
     pointwise: Annotated[
         bool, Option("--pointwise", help="Store each burst's log likelihood, for ArviZ's LOO.")
     ] = False,
@@ -48,8 +51,12 @@ def fit(
     check_table(table, survey, model, out)
     shared: dict[str, Any] = {"level": level, "threads": threads, "cluster": cluster}
     result: bl.Result
+    nuts: dict[str, Any] = {"seed": seed, "draws": draws, "tune": tune, "chains": chains}
+    if not sample:
+        use.without_effect("nothing is drawn without --sample", **nuts)
     if constant_c is None:
-        nuts: dict[str, Any] = {"seed": seed, "draws": draws, "tune": tune, "chains": chains}
+        nuts = {name: value for name, value in nuts.items() if value is not None}
+        shared |= use.asked(line, likelihood, persistence)
         chosen = "uniform" if prior is None else prior
         result = bl.fit(survey, model, chosen, sample=sample, pointwise=pointwise, **nuts, **shared)
     elif sample or pointwise or prior is not None:
@@ -57,12 +64,18 @@ def fit(
             "--constant-c has its own prior and no sampling: drop --prior and --sample"
         )
     else:
-        result = bl.fit_constant(survey, model, c_range=constant_c, **shared)
+        use.without_effect("--constant-c counts detections", line=line, likelihood=likelihood)
+        result = bl.fit_constant(
+            survey, model, c_range=constant_c, persistence=persistence, **shared
+        )
     deliver(result, as_json, out, table)
 
 
 def compare(
     survey: use.Survey,
+    line: use.Line = None,
+    likelihood: use.Likelihood = None,
+    persistence: use.Persistence = None,
     model: use.Model = None,
     prior: use.Prior = "uniform",
     level: use.Level = 0.95,
@@ -72,20 +85,24 @@ def compare(
     threads: use.Threads = None,
     cluster: use.Cluster = None,
 ) -> None:
-    """Set the exact posterior beside the paper's small-f approximation."""
+    """Set the exact posterior beside the paper's small-f one; for a search, evidence too."""
     check_destination(out, survey, model)
     check_table(table, survey, model, out)
-    result = bl.compare(survey, model, prior, level=level, threads=threads, cluster=cluster)
+    asked = use.asked(line, likelihood, persistence)
+    result = bl.compare(
+        survey, model, prior, level=level, threads=threads, cluster=cluster, **asked
+    )
     deliver(result, as_json, out, table)
 
 
 def consistency(
     first: Annotated[str, Argument(metavar="FIRST", help="A survey, such as ginga-gb880205.")],
     second: Annotated[str, Argument(metavar="SECOND", help="The one that seems short of lines.")],
+    line: use.Line = None,
+    likelihood: use.Likelihood = None,
+    persistence: use.Persistence = None,
     model: use.Model = None,
-    second_model: Annotated[
-        str | None, Option(metavar="MODEL", help="Another model for the second survey.")
-    ] = None,
+    second_model: use.SecondModel = None,
     prior: use.Prior = "uniform",
     prior_odds: use.PriorOdds = 1.0,
     level: use.Level = 0.95,
@@ -99,6 +116,7 @@ def consistency(
     check_destination(out, first, second, model, second_model)
     check_table(table, first, second, model, second_model, out)
     settings: dict[str, Any] = {"level": level, "threads": threads, "cluster": cluster}
+    settings |= use.asked(line, likelihood, persistence)
     result = bl.consistency(
         first, second, model, prior, prior_odds=prior_odds, second_model=second_model, **settings
     )
@@ -107,9 +125,14 @@ def consistency(
 
 def rank(
     survey: use.Survey,
+    line: use.Line = None,
+    likelihood: use.Likelihood = None,
+    persistence: use.Persistence = None,
     model: use.Model = None,
     prior: use.Prior = "uniform",
-    top: Annotated[int, Option(help="How many bursts to print; 0 for all. Files hold all.")] = 20,
+    top: Annotated[
+        int | None, Option(help="How many to print: by default 20, and 0 for all. Files hold all.")
+    ] = None,
     as_json: use.Json = False,
     out: use.Out = None,
     table: use.Table = None,
@@ -119,8 +142,11 @@ def rank(
     """List the bursts that could best show a line, and the chance that each hides one."""
     check_destination(out, survey, model)
     check_table(table, survey, model, out)
-    require_count("--top", top)
-    result = bl.rank(survey, model, prior, threads=threads, cluster=cluster)
+    if as_json:
+        use.without_effect("--json lists every burst", top=top)
+    top = require_count("--top", 20 if top is None else top)
+    asked = use.asked(line, likelihood, persistence)
+    result = bl.rank(survey, model, prior, threads=threads, cluster=cluster, **asked)
     deliver(result, as_json, out, table, result._sheet(top))
 
 

@@ -1,6 +1,5 @@
 """The commands that vary assumptions, or look ahead."""
 
-import dataclasses
 import re
 from typing import Annotated, Any
 
@@ -22,21 +21,9 @@ Vary = Annotated[
 ]
 
 
-def _law(word: str) -> Any:
-    """Read ``uniform``, ``exponential:B`` or ``power_law:B``."""
-    from bayesline.hypothesis.persistence import LAWS
-
-    kind, *numbers = word.strip().split(":")
-    try:
-        law, parameters = LAWS[kind], [float(number) for number in numbers]
-    except (KeyError, ValueError):
-        law = None
-    if law is None or len(parameters) != len(dataclasses.fields(law)):
-        raise InputError(f"--vary persistence={word}: write uniform, exponential:B or power_law:B")
-    return law(*parameters)
-
-
 def _values(entries: list[str], also: str = "") -> dict[str, Any]:
+    from bayesline.inference.searched.laws import load_law
+
     def value(word: str) -> float | str:
         try:
             return float(word)
@@ -50,8 +37,12 @@ def _values(entries: list[str], also: str = "") -> dict[str, Any]:
             raise InputError(f"--vary {entry}: write NAME=A,B,... and name each parameter once")
         if name in _NOT_PARAMETERS and name != also:
             raise InputError(f"--vary {entry}: {name} is not a parameter of the model")
-        read = _law if name == "persistence" else value
-        grid[name] = [read(word) for word in re.findall(r"\s*beta:[^,]*,[^,]*|[^,]+", words)]
+        read = load_law if name == "persistence" else value
+        # A beta prior and a line have commas of their own.
+        one = (
+            r"[a-zA-Z][^,]*(?:,\s*[\d.][^,]*)*" if name == "line" else r"\s*beta:[^,]*,[^,]*|[^,]+"
+        )
+        grid[name] = [read(word) for word in re.findall(one, words)]
     return grid
 
 
@@ -99,7 +90,11 @@ def sensitivity(
     survey: use.Survey,
     versus: use.Versus = None,
     vary: Vary = None,
+    line: use.Line = None,
+    likelihood: use.Likelihood = None,
+    persistence: use.Persistence = None,
     model: use.Model = None,
+    second_model: use.SecondModel = None,
     prior: use.Prior = "uniform",
     level: use.Level = 0.95,
     as_json: use.Json = False,
@@ -109,9 +104,10 @@ def sensitivity(
     cluster: use.Cluster = None,
 ) -> None:
     """Show how M, the limit and the odds move with each assumption."""
-    check_destination(out, survey, versus, model)
-    check_table(table, survey, versus, model, out)
+    check_destination(out, survey, versus, model, second_model)
+    check_table(table, survey, versus, model, second_model, out)
     settings: dict[str, Any] = {"level": level, "threads": threads, "cluster": cluster}
+    settings |= use.asked(line, likelihood, persistence) | {"second_model": second_model}
     changes = _values(vary, also="prior") if vary else None
     result = bl.sensitivity(survey, model, prior, versus=versus, vary=changes, **settings)
     deliver(result, as_json, out, table)
@@ -125,7 +121,11 @@ def forecast(
         float | None, Option(help="With --versus: the odds against one shared f to pass.")
     ] = None,
     prior_odds: use.PriorOdds = 1.0,
+    line: use.Line = None,
+    likelihood: use.Likelihood = None,
+    persistence: use.Persistence = None,
     model: use.Model = None,
+    second_model: use.SecondModel = None,
     prior: use.Prior = "uniform",
     level: use.Level = 0.95,
     as_json: use.Json = False,
@@ -134,9 +134,10 @@ def forecast(
     cluster: use.Cluster = None,
 ) -> None:
     """Say how many more such bursts, all without a line, would reach a goal."""
-    check_destination(out, survey, versus, model)
+    check_destination(out, survey, versus, model, second_model)
     goals: dict[str, Any] = {"limit": limit, "versus": versus, "odds": odds}
     settings: dict[str, Any] = {"level": level, "threads": threads, "cluster": cluster}
+    settings |= use.asked(line, likelihood, persistence) | {"second_model": second_model}
     result = bl.forecast(survey, model, prior, prior_odds=prior_odds, **goals, **settings)
     deliver(result, as_json, out)
 

@@ -1,8 +1,10 @@
 """The arguments and options that several commands share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from bayesline.errors import warn
 
 
 def netcdf_name(path: str | None) -> str | None:
@@ -14,11 +16,24 @@ def netcdf_name(path: str | None) -> str | None:
     return path
 
 
+def asked(line: str | None, likelihood: str | None, persistence: str | None) -> dict[str, Any]:
+    """Return the keywords that say what is asked of a search."""
+    return {"line": line, "likelihood": likelihood, "persistence": persistence}
+
+
+def without_effect(reason: str, **options: object) -> None:
+    """Warn of each of these options that was given."""
+    for name, value in options.items():
+        if value is not None:
+            warn(f"--{name.replace('_', '-')} has no effect here: {reason}.")
+
+
 Survey = Annotated[
     str,
     Argument(
         metavar="SURVEY",
-        help="Light curves, a per-burst table, a summary, a reduced survey, or a preset's name.",
+        help="A search, light curves, a per-burst table, a summary, a reduced survey, or a "
+        "preset's name.",
         show_default=False,
     ),
 ]
@@ -27,7 +42,37 @@ Model = Annotated[
     Option(
         "--model",
         metavar="MODEL",
-        help="A model file or preset. By default gb880205, or a reduced survey's own model.",
+        help="A model file or preset. By default gb880205, or a reduced survey's own model. A "
+        "search takes only its persistence law.",
+    ),
+]
+SecondModel = Annotated[
+    str | None,
+    Option("--second-model", metavar="MODEL", help="Another model for the second survey."),
+]
+Line = Annotated[
+    str | None,
+    Option(
+        "--line",
+        metavar="SPEC",
+        help="One of the lines that a search was given. By default, f is for its family of lines.",
+    ),
+]
+Likelihood = Annotated[
+    str | None,
+    Option(
+        "--likelihood",
+        metavar="NAME",
+        help="evidence (the default for a search), or detections: each burst as a yes or a no.",
+    ),
+]
+Persistence = Annotated[
+    str | None,
+    Option(
+        "--persistence",
+        metavar="LAW",
+        help="How long lines last, in place of the model's law: uniform, exponential:B (in 1/s) "
+        "or power_law:B.",
     ),
 ]
 Prior = Annotated[

@@ -13,6 +13,7 @@ from bayesline.cli.output import (
     print_json,
     print_sheet,
     store_survey,
+    tell,
 )
 from bayesline.cli.simulating import simulate
 from bayesline.display import Grid, Sheet
@@ -23,6 +24,9 @@ Destination = Annotated[str, Option("--out", metavar="FILE", help="Where to writ
 def reduce(
     survey: use.Survey,
     out: Destination,
+    line: use.Line = None,
+    likelihood: use.Likelihood = None,
+    persistence: use.Persistence = None,
     model: use.Model = None,
     as_json: use.Json = False,
     threads: use.Threads = None,
@@ -30,18 +34,28 @@ def reduce(
 ) -> None:
     """Pass over a survey's spectra once, and store what every other command needs."""
     check_destination(use.netcdf_name(out), survey, model)
-    store_survey(bl.reduce(survey, model, threads=threads, cluster=cluster), out, as_json)
+    asked = use.asked(line, likelihood, persistence)
+    store_survey(bl.reduce(survey, model, threads=threads, cluster=cluster, **asked), out, as_json)
 
 
 def merge(
-    surveys: Annotated[list[str], Argument(metavar="REDUCED.nc...", help="Reduced surveys.")],
+    surveys: Annotated[
+        list[str],
+        Argument(metavar="SURVEY...", help="Searches, reduced surveys or tables of Bayes factors."),
+    ],
     out: Destination,
     name: Annotated[str | None, Option(help="What results call the merged survey.")] = None,
     as_json: use.Json = False,
 ) -> None:
-    """Join reduced surveys of different bursts."""
+    """Join searches into one search, or reduced surveys into one."""
     check_destination(out)
-    store_survey(bl.merge(surveys, name=name), out, as_json)
+    merged = bl.merge(surveys, name=name)
+    subject = getattr(merged, "subject", None) if isinstance(merged, bl.ReducedSurvey) else None
+    notes = merged.notes if isinstance(merged, bl.Result) else subject.remarks if subject else ()
+    for note in notes:
+        if "counted once" in note:
+            tell(note)
+    store_survey(bl.load_survey(merged), out, as_json)
 
 
 def show(

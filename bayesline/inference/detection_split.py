@@ -11,6 +11,7 @@ from scipy.special import bdtr, logsumexp
 
 from bayesline.arrays import Floats
 from bayesline.display import number
+from bayesline.errors import require_count
 from bayesline.hypothesis.priors import Prior
 from bayesline.inference.marginal import (
     Marginal,
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 #: Of the quadrature. A tighter one would chase the rounding in a sum over thousands of bursts.
 _TOLERANCE = 1e-11
+#: Every split of the detections is held in memory, and unless f cancels, at every f.
+_MOST_DETECTIONS, _MOST_IN_SUMMARIES = 100_000, 10_000_000
 
 
 def _log_splits(pair: Sequence[Likelihood], rate: Floats) -> Floats:
@@ -52,10 +55,15 @@ def _uncertain_integrals(ensemble: Ensemble, prior: Prior) -> list[float]:
 def exact_probability(surveys: Sequence[Prepared], prior: Prior, joint: Marginal) -> float:
     """Return it under the joint count distribution, integrated over the prior, or NaN."""
     first, second = (survey.likelihood for survey in surveys)
+    if math.isnan(first.M + second.M):  # a table of Bayes factors alone
+        return math.nan
     if not first.detections:
         return 1.0
+    total, name = first.detections + second.detections, "the two surveys' number of detections"
+    summaries = isinstance(first, PerfectBursts) and isinstance(second, PerfectBursts)
+    require_count(name, total, at_most=_MOST_IN_SUMMARIES if summaries else _MOST_DETECTIONS)
     if isinstance(first, PerfectBursts) and isinstance(second, PerfectBursts):
-        total = first.detections + second.detections  # f cancels, and with it the prior
+        # f cancels, and with it the prior.
         ways = first.log_ways(total)[::-1] + second.log_ways(total)
         return math.exp(logsumexp(ways[: second.detections + 1]) - logsumexp(ways))
 
@@ -87,6 +95,8 @@ def exact_probability(surveys: Sequence[Prepared], prior: Prior, joint: Marginal
 
 def linear_probability(first: Likelihood, second: Likelihood) -> float:
     """Return it as a binomial distribution function with M_B/(M_A + M_B)."""
+    if math.isnan(first.M + second.M):
+        return math.nan
     if not first.detections:
         return 1.0
     if not first.M + second.M:

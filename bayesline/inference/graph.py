@@ -10,11 +10,16 @@ from scipy.interpolate import CubicSpline
 
 from bayesline.inference.likelihood_spline import LOG_RATES, Surface
 from bayesline.likelihood.curves import MissCurves
+from bayesline.likelihood.evidence import ReducedSearch
 from bayesline.likelihood.reduced import Likelihood, ReducedSurvey
 
 
 def log_likelihood_graph(likelihood: Likelihood, rate: Any) -> Any:
     """Return ln p(D|f) (eq. 14) for λ = `rate`: one value, or one for each burst."""
+    if isinstance(likelihood, ReducedSearch) and likelihood.from_evidence:
+        # ln(1 − f + f B) = −λ + ln(1 + B f / (1 − f)), whose gradient holds where B overflows.
+        log_odds = likelihood.log_bayes_factor + rate + pt.log1mexp(-rate)
+        return (pt.softplus(log_odds) - rate).sum()
     if not isinstance(likelihood, ReducedSurvey):
         seen, missed = likelihood.detections, likelihood.M - likelihood.detections
         return (seen * pt.log1mexp(-rate) if seen else 0.0) - missed * rate

@@ -21,6 +21,19 @@ import xarray as xr
 from bayesline.errors import InputError, require_count
 from bayesline.progress import progress
 
+MOST_CHAINS = 100
+#: In all chains together, tuning included. PyMC keeps about a kilobyte for each.
+MOST_STEPS = 2_000_000
+
+
+def require_run(draws: int, tune: int, chains: int) -> tuple[int, int, int]:
+    """Return the size of a run of NUTS, checked."""
+    draws = require_count("draws", draws, at_least=20, at_most=MOST_STEPS)
+    tune = require_count("tune", tune, at_most=MOST_STEPS)
+    chains = require_count("chains", chains, at_least=1, at_most=MOST_CHAINS)
+    require_count("chains × (draws + tune)", chains * (draws + tune), at_most=MOST_STEPS)
+    return draws, tune, chains
+
 
 def choose_seed(seed: int | None) -> int:
     """Return the user's seed, checked, or a new one to record."""
@@ -84,8 +97,7 @@ def run_nuts(
     Chains run one after another in this process, so a seed gives the same draws on any number
     of cores. `options` go to ``pm.sample``.
     """
-    draws, tune = require_count("draws", draws, at_least=20), require_count("tune", tune)
-    chains = require_count("chains", chains, at_least=1)
+    draws, tune, chains = require_run(draws, tune, chains)
     pm = import_pymc()
     with quietly(), progress("Sampling", chains * (draws + tune)) as advance:
         trace = pm.sample(

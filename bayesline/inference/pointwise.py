@@ -22,7 +22,7 @@ def pointwise_groups(
     reduced, rate = survey.likelihood, draws["lines_per_burst"].values.ravel()
     assert isinstance(reduced, ReducedSurvey)
     if posterior.ensemble is None:
-        values = reduced._pointwise(reduced._curves.log_miss(rate))
+        values = np.hstack(list(reduced._terms(rate)))
     else:
         values = _interpolated(posterior, rate, draws["standard_normal"].values)
     # ArviZ's importance sampling fails on a term that is the same at every draw.

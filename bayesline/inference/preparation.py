@@ -1,25 +1,23 @@
-"""From whatever a user passes as survey and model to a likelihood, and the public `reduce`."""
+"""From whatever a user passes as survey and model to a likelihood."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+import dataclasses
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bayesline.arrays import Floats
-from bayesline.display import counted, number
 from bayesline.errors import InputError, warn
 from bayesline.hypothesis.model import Model, describe_model
+from bayesline.inference.searched.choice import Choice, chosen_evidence
+from bayesline.inference.statements import likelihood_inputs, likelihood_notes
 from bayesline.likelihood import series
-from bayesline.likelihood.reduced import (
-    Likelihood,
-    Origin,
-    ReducedSurvey,
-    merge_reduced,
-    same_model,
-)
+from bayesline.likelihood.evidence import ReducedSearch
+from bayesline.likelihood.reduced import Likelihood, ReducedSurvey, same_model
 from bayesline.likelihood.reduction import (
     origin_of,
     reduce_light_curves,
@@ -30,9 +28,12 @@ from bayesline.likelihood.reduction import (
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.storage.surveys import SurveyLike, load_survey
 from bayesline.survey.coarse import BurstTable, Summary
+from bayesline.survey.evidence_table import EvidenceTable
 from bayesline.survey.lightcurves import LightCurves
+from bayesline.survey.searched import SearchSurvey
 
 _MOST_KEPT = 1_000_000  # spectra kept whole, each of which costs time at every f
+_FOLLOW_A_LAW = ("light curves", "mixed", "search")
 
 
 class Prepared:
@@ -47,34 +48,41 @@ class Prepared:
     def __init__(
         self,
         survey: SurveyLike,
-        model: ModelLike | None,
+        model: ModelLike | None = None,
         threads: int | None = None,
         cluster: Any = None,
         *,
+        choice: Choice | None = None,
         strict: bool = True,
     ) -> None:
-        self.model: Model | None = None if model is None else load_model(model)
-        self.survey = load_survey(survey)
+        given = None if model is None else load_model(model)
+        self.survey, self.choice = load_survey(survey), choice or Choice()
         self.workers: dict[str, Any] = {"threads": threads, "cluster": cluster}
+        self.model: Model | None = None
         self.likelihood: Likelihood
-        if isinstance(self.survey, ReducedSurvey):
-            self.likelihood = _with_own_model(self.survey, self.model)
-            self.model = None
-        else:
-            self.model = load_model(self.model)
-            self.likelihood = self._reduce(self.survey, self.model, strict)
-        self.origin = self.likelihood.origin
         self.cautions: list[str] = []
-        for sentence in self.origin.cautions:
+        if isinstance(self.survey, ReducedSurvey):
+            self.likelihood = _with_own_model(self.survey, given, self.choice)
+        else:
+            self.model = self.choice.applied_to(load_model(given))
+            self.likelihood = self._reduce(self.model, strict)
+            self.cautions += self.survey.cautions  # reading has warned of these
+            if isinstance(self.survey, SearchSurvey) and "b" in self.model.uncertainty.names:
+                self.caution("A search takes the central value of b, without its uncertainty.")
+        for sentence in self.likelihood.origin.cautions:
             self.caution(sentence)
+        self.origin = dataclasses.replace(self.likelihood.origin, cautions=tuple(self.cautions))
+        self.likelihood = dataclasses.replace(self.likelihood, origin=self.origin)  # type: ignore[type-var]
 
-    def _reduce(
-        self, survey: LightCurves | BurstTable | Summary, model: Model, strict: bool
-    ) -> Likelihood:
+    def _reduce(self, model: Model, strict: bool) -> Likelihood:
+        survey = self.survey
+        if isinstance(survey, SearchSurvey | EvidenceTable):
+            return chosen_evidence(survey, model, self.choice)
         if isinstance(survey, Summary):
             return reduce_summary(survey, model)
         if isinstance(survey, BurstTable):
             return reduce_table(survey, model)
+        assert isinstance(survey, LightCurves)
         origin = origin_of(survey, model)
         reduced = reduce_light_curves(survey, model.central(), origin=origin, **self.workers)
         if strict:
@@ -124,116 +132,88 @@ class Prepared:
 
     def inputs(self, prefix: str = "") -> dict[str, Any]:
         """Return the attributes by which a result records this survey and its model."""
-        return {prefix + key: value for key, value in origin_inputs(self.origin).items()}
+        return {prefix + key: value for key, value in likelihood_inputs(self.likelihood).items()}
 
     def notes(self) -> list[str]:
         """Return what a reader of any result from this survey must be told."""
-        origin, found = self.origin, origin_notes(self.origin)
-        if self.likelihood.M == 0:
-            found.append(self._blind_note())
-        if origin.kind == "summary":
-            source = f" Source: {origin.source}." if origin.source else ""
-            found.append(
-                f"{origin.name} is a summary, taken as M = {number(self.likelihood.M)} perfect "
-                f"bursts with {counted(self.likelihood.detections, 'detection')}; no model "
-                f"enters.{source}"
-            )
-        elif origin.kind == "per-burst table":
-            rule = origin.model["burst"]["occurrence"]
-            found.append(f"{origin.name} gives m for each burst; {rule} occurrence is assumed.")
-        else:
-            found.append(f"Model {origin.model['name']}: {describe_model(origin.model)}.")
-        return found + self.cautions
-
-    def _blind_note(self) -> str:
-        """Say what the data can still tell when M = 0."""
-        blind = f"no burst in {self.origin.name} could have shown a line"
-        if isinstance(self.likelihood, ReducedSurvey) and (self.likelihood.spectra > 0).any():
-            if self.uncertain:
-                return f"M = 0: at the model's central values, {blind}."
-            if self.likelihood._curves.at_zero.any():
-                return (
-                    f"M = 0: {blind}. The posterior departs from the prior only because the model "
-                    "puts false positives in spectra without a line."
-                )
-        return f"M = 0: {blind}, so the data tell nothing, and the posterior is the prior."
+        return likelihood_notes(self.likelihood, self.uncertain) + self.cautions
 
     def central_note(self, what: str) -> list[str]:
         """Return a note that `what` ignores the model's uncertainty, if it has any."""
         return [f"{what} the model's central values, without their uncertainty."] * self.uncertain
 
 
-def origin_inputs(origin: Origin) -> dict[str, Any]:
-    """Return the attributes that record a survey and its model."""
-    return {
-        "survey": origin.name,
-        "survey_kind": origin.kind,
-        "input_sha256": origin.sha256,
-        "simulated": origin.simulated,
-        "model": origin.model,
-    }
-
-
-def origin_notes(origin: Origin) -> list[str]:
-    """Return notes on simulated data and on assumed non-detections."""
-    found = []
-    if origin.simulated:
-        found.append(f"{origin.name} is simulated: these are not results about real bursts.")
-    if not origin.detections_given:
-        found.append(f"{origin.name} has no 'detected' column, so no detection is assumed.")
-    return found
-
-
-def _with_own_model(reduced: ReducedSurvey, model: Model | None) -> ReducedSurvey:
-    if model is not None and not same_model(reduced.origin.model, model.to_dict()):
+def _with_own_model(reduced: ReducedSurvey, model: Model | None, choice: Choice) -> ReducedSurvey:
+    origin = reduced.origin
+    wanted = origin.model if model is None else model.to_dict()
+    if origin.kind == "search":  # of a model, only the law applies
+        wanted = origin.model | {"persistence": wanted["persistence"]}
+    if choice.persistence is not None and origin.kind in _FOLLOW_A_LAW:
+        wanted = wanted | {"persistence": choice.persistence.to_dict()}
+    if not same_model(origin.model, wanted):
+        if origin.kind == "search":
+            raise InputError(
+                f"{origin.name} was reduced under {origin.model['name']}; give the search itself "
+                "to use another law"
+            )
         raise InputError(
-            f"{reduced.origin.name} was reduced with the model {reduced.origin.model['name']} "
-            f"({describe_model(reduced.origin.model)}). Leave the model out to use that one, or "
-            f"give the light curves to use {model.name}."
+            f"{origin.name} was reduced with the model {origin.model['name']} "
+            f"({describe_model(origin.model)}). Leave the model out to use that one, or give the "
+            f"light curves to use {model.name if model else 'another law'}."
         )
+    if isinstance(reduced, ReducedSearch):
+        return chosen_evidence(reduced, load_model(model), choice)
     return reduced
 
 
-def reduce(
-    survey: SurveyLike,
+def prepare(
+    survey: SurveyLike | Prepared,
     model: ModelLike | None = None,
-    *,
+    choice: Choice | None = None,
     threads: int | None = None,
     cluster: Any = None,
-) -> ReducedSurvey:
-    """Pass once over a survey's spectra, and keep a compact miss curve q(f) for each burst.
+) -> Prepared:
+    """Return a user's survey prepared, and warn of each argument that has no effect on it."""
+    return prepare_pair(survey, None, model, None, choice, threads, cluster)[0]
 
-    The result stands in for the survey and the model in any function, and `save_survey` stores it.
 
-    Parameters
-    ----------
-    threads
-        By default, one for each core. The result does not depend on it.
-    cluster : str or distributed.Client, optional
-        The Dask scheduler to run on.
-    """
-    survey = load_survey(survey)
-    if isinstance(survey, Summary):
-        raise InputError(f"{survey.name} is a summary: it has no bursts to reduce")
-    if isinstance(survey, LightCurves) and load_model(model).uncertainty:
+def prepare_pair(
+    first: SurveyLike | Prepared,
+    second: SurveyLike | Prepared | None,
+    model: ModelLike | None = None,
+    second_model: ModelLike | None = None,
+    choice: Choice | None = None,
+    threads: int | None = None,
+    cluster: Any = None,
+) -> list[Prepared]:
+    """As `prepare`, for one survey or two. One that is already prepared is taken as it is."""
+    choice = choice or Choice()
+    models = [model, model if second_model is None else second_model]
+    surveys = [
+        each if isinstance(each, Prepared) else Prepared(each, own, threads, cluster, choice=choice)
+        for each, own in zip([first] if second is None else [first, second], models, strict=False)
+    ]
+    kinds = [survey.origin.kind for survey in surveys]
+    weighed = any(isinstance(survey.likelihood, ReducedSearch) for survey in surveys)
+    if choice.likelihood == "evidence" and not weighed:
         raise InputError(
-            "a reduced survey holds one set of parameters, and this model has uncertain ones. "
-            "Fit the light curves directly, or fix the parameters (model.central() in Python)."
+            f"the likelihood 'evidence' needs a search or a table with log_bayes_factor, and "
+            f"{' and '.join(s.origin.name for s in surveys)} can only count detections"
         )
-    reduced = Prepared(survey, model, threads, cluster).likelihood
-    assert isinstance(reduced, ReducedSurvey)
-    return reduced
+    swept = any(isinstance(survey.survey, LightCurves) for survey in surveys)
+    for_model = surveys if second_model is None else surveys[:1]
+    for option, value, applies, why in (
+        ("line", choice.line, "search" in kinds, "only a search holds several types of line"),
+        ("persistence", choice.persistence, set(kinds) & set(_FOLLOW_A_LAW), "no time bins enter"),
+        ("model", model, _take_a_model(for_model), "the survey's figures are given"),
+        ("second-model", second_model, _take_a_model(surveys[1:]), "no second survey takes one"),
+        ("threads", threads, swept, "only light curves take long to reduce"),
+        ("cluster", cluster, swept, "only light curves take long to reduce"),
+    ):
+        if value is not None and not applies:
+            warn(f"--{option} has no effect here: {why}.")
+    return surveys
 
 
-def merge(surveys: Iterable[SurveyLike], *, name: str | None = None) -> ReducedSurvey:
-    """Join reduced surveys, or their files. They need one model and different bursts."""
-    if isinstance(surveys, str | ReducedSurvey):
-        raise InputError("merge takes a list of reduced surveys")
-    parts = []
-    for survey in map(load_survey, surveys):
-        if not isinstance(survey, ReducedSurvey):
-            raise InputError(f"{survey.name} is not a reduced survey; reduce it first")
-        parts.append(survey)
-    if not parts:
-        raise InputError("merge needs at least one reduced survey")
-    return merge_reduced(parts, name)
+def _take_a_model(surveys: Sequence[Prepared]) -> bool:
+    return any(s.origin.kind != "summary" and not math.isnan(s.likelihood.M) for s in surveys)

@@ -18,7 +18,8 @@ from bayesline.hypothesis.priors import Beta, LogUniform, Prior, load_prior
 from bayesline.inference import nuts
 from bayesline.inference.marginal import Marginal, marginalise
 from bayesline.inference.pointwise import pointwise_groups
-from bayesline.inference.preparation import Prepared
+from bayesline.inference.preparation import Prepared, prepare
+from bayesline.inference.searched.choice import Choice
 from bayesline.likelihood.reduced import ReducedSurvey
 from bayesline.storage.models import ModelLike
 from bayesline.storage.results import labelled
@@ -26,6 +27,7 @@ from bayesline.storage.surveys import SurveyLike
 
 #: Draws agree with quadrature when both checks lie within this many Monte Carlo errors.
 _AGREEMENT = 4.0
+_MOST_POINTWISE = 10**8
 _MEANINGS = {
     "mean": "mean of the draws of f",
     "median": "median of the draws of f",
@@ -57,13 +59,18 @@ class Sampling:
         cls, seed: int | None, draws: int, tune: int, chains: int, pointwise: bool
     ) -> Sampling:
         """Return the settings, or raise `InputError` before any work is done."""
-        counts = require_count("draws", draws, at_least=20), require_count("tune", tune)
-        chains = require_count("chains", chains, at_least=1)
-        return cls(nuts.choose_seed(seed), *counts, chains, pointwise)
+        return cls(nuts.choose_seed(seed), *nuts.require_run(draws, tune, chains), pointwise)
 
 
 def likelihood_term(
-    survey: SurveyLike, f: Any, model: ModelLike | None = None, *, name: str = "lines"
+    survey: SurveyLike,
+    f: Any,
+    model: ModelLike | None = None,
+    *,
+    name: str = "lines",
+    line: str | None = None,
+    likelihood: str | None = None,
+    persistence: Any = None,
 ) -> Any:
     """Add a survey's exact log likelihood to the enclosing ``pm.Model``, and return the term.
 
@@ -75,13 +82,16 @@ def likelihood_term(
         If it has uncertain parameters they are added too, as ``<name>_snr50`` and so on.
     name
         The name of the ``pm.Potential``.
+    line, likelihood, persistence
+        As in `fit`.
     """
     pm = nuts.import_pymc()
     import pytensor.tensor as pt
 
     if pm.Model.get_context(error_if_none=False) is None:
         raise InputError("likelihood_term must be called inside a 'with pm.Model():' block")
-    prepared, f = Prepared(survey, model), pt.as_tensor_variable(f).astype("float64")
+    prepared = prepare(survey, model, Choice(line, likelihood, persistence))
+    f = pt.as_tensor_variable(f).astype("float64")
     if f.ndim:
         if f.ndim > 1 or prepared.uncertain or not isinstance(prepared.likelihood, ReducedSurvey):
             raise InputError(
@@ -146,8 +156,11 @@ def sample_posterior(
     survey: Prepared, posterior: Marginal, prior: Prior, level: float, settings: Sampling
 ) -> tuple[dict[str, xr.Variable], dict[str, xr.Dataset]]:
     """Return the ``sampled_...`` variables and ArviZ's groups."""
-    if settings.pointwise and not isinstance(survey.likelihood, ReducedSurvey):
-        raise InputError(f"{survey.origin.name} is a summary, so it has no likelihood by burst")
+    if settings.pointwise:
+        if not isinstance(survey.likelihood, ReducedSurvey):
+            raise InputError(f"{survey.origin.name} is a summary, so it has no likelihood by burst")
+        size = len(survey.likelihood) * settings.chains * settings.draws
+        require_count("with pointwise, bursts × chains × draws", size, at_most=_MOST_POINTWISE)
     groups = nuts.run_nuts(
         build_model(survey, posterior, prior),
         seed=settings.seed,

@@ -127,26 +127,38 @@ class ReducedSurvey(Likelihood):
 
     def to_dataset(self) -> xr.Dataset:
         """Return what is known of each burst, along ``burst``."""
+        return self._labelled(BURST_FIELDS)
+
+    def _labelled(self, fields: dict[str, tuple[str, str]]) -> xr.Dataset:
         dataset = xr.Dataset(coords={"burst": np.array(self.bursts, dtype=object)})
         dataset["burst"].attrs["long_name"] = "burst"
-        for name, (unit, meaning) in BURST_FIELDS.items():
+        for name, (unit, meaning) in fields.items():
             attrs = {"long_name": meaning} | ({"units": unit} if unit else {})
             dataset[name] = ("burst", getattr(self, name), attrs)
         return dataset
 
+    def _parts(self, rate: Floats) -> Iterator[Floats]:
+        step = max(1, _BLOCK // len(self))
+        return (rate[start : start + step] for start in range(0, max(len(rate), 1), step))
+
     def _blocks(self, rate: Floats, scale: Floats | None = None) -> Iterator[Floats]:
         """Yield ln q as [burst, point] for a few points at a time. `scale` is each burst's λ/λ."""
-        step = max(1, _BLOCK // len(self))
-        for start in range(0, max(len(rate), 1), step):
-            block = rate[start : start + step]
+        for block in self._parts(rate):
             yield self._curves.log_miss(block if scale is None else np.outer(scale, block))
 
     def _pointwise(self, log_miss: Floats) -> Floats:
         log_miss[self.detected] = log_complement(log_miss[self.detected])
         return log_miss
 
+    def _terms(self, rate: Floats) -> Iterator[Floats]:
+        """Yield each burst's log likelihood as [burst, point], for a few points at a time."""
+        return map(self._pointwise, self._blocks(rate))
+
     def _log_likelihood(self, rate: Floats, scale: Floats | None = None) -> Floats:
-        return np.concatenate([self._pointwise(q).sum(axis=0) for q in self._blocks(rate, scale)])
+        terms = (
+            self._terms(rate) if scale is None else map(self._pointwise, self._blocks(rate, scale))
+        )
+        return np.concatenate([block.sum(axis=0) for block in terms])
 
     def _log_counts(self, rate: Floats, most: int) -> Floats:
         by_point = (np.array(block.T, order="C") for block in self._blocks(rate))
@@ -199,6 +211,20 @@ def same_model(first: dict[str, Any], second: dict[str, Any]) -> bool:
     return all(first.get(table) == second.get(table) for table in tables)
 
 
+def merged_origin(origins: list[Origin], name: str | None) -> Origin:
+    """Return the origin of surveys that were joined. They share a model."""
+    kinds = {origin.kind for origin in origins}
+    return Origin(
+        name or " + ".join(origin.name for origin in origins),
+        kinds.pop() if len(kinds) == 1 else "mixed",
+        hashlib.sha256("".join(sorted(origin.sha256 for origin in origins)).encode()).hexdigest(),
+        origins[0].model,
+        all(origin.detections_given for origin in origins),
+        any(origin.simulated for origin in origins),
+        cautions=tuple(dict.fromkeys(text for origin in origins for text in origin.cautions)),
+    )
+
+
 def merge_reduced(parts: list[ReducedSurvey], name: str | None = None) -> ReducedSurvey:
     """Join reduced surveys of different bursts that were made with one model."""
     origins = [part.origin for part in parts]
@@ -215,16 +241,8 @@ def merge_reduced(parts: list[ReducedSurvey], name: str | None = None) -> Reduce
             f"({len(repeated)} such in all)"
         )
     order = np.array(sorted(range(len(bursts)), key=bursts.__getitem__))
-    kinds = {origin.kind for origin in origins}
-    merged = Origin(
-        name or " + ".join(origin.name for origin in origins),
-        kinds.pop() if len(kinds) == 1 else "mixed",
-        hashlib.sha256("".join(sorted(origin.sha256 for origin in origins)).encode()).hexdigest(),
-        origins[0].model,
-        all(origin.detections_given for origin in origins),
-        any(origin.simulated for origin in origins),
-        cautions=tuple(dict.fromkeys(text for origin in origins for text in origin.cautions)),
-    )
     arrays = {key: np.concatenate([getattr(p, key) for p in parts])[order] for key in BURST_FIELDS}
     curves = MissCurves.concatenate([part._curves for part in parts]).take(order)
-    return ReducedSurvey(merged, tuple(bursts[i] for i in order), **arrays, _curves=curves)
+    return ReducedSurvey(
+        merged_origin(origins, name), tuple(bursts[i] for i in order), **arrays, _curves=curves
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from bayesline.errors import InputError
 from bayesline.files import PathLike
 from bayesline.likelihood.curves import MissCurves
+from bayesline.likelihood.evidence import EVIDENCE_FIELDS, LIKELIHOODS, ReducedSearch, Subject
 from bayesline.likelihood.reduced import BURST_FIELDS, Origin, ReducedSurvey
 from bayesline.tables import netcdf
 
@@ -29,8 +30,11 @@ def save_reduced(reduced: ReducedSurvey, path: PathLike) -> None:
     dataset = reduced.to_dataset()
     for name, (dims, meaning) in _CURVE_FIELDS.items():
         dataset[name] = (dims, getattr(reduced._curves, name), {"units": "1", "long_name": meaning})
-    origin = json.dumps(dataclasses.asdict(reduced.origin))
-    dataset.attrs = netcdf.stamp(CONTENT) | {"origin": origin}
+    origin = dataclasses.asdict(reduced.origin)
+    if isinstance(reduced, ReducedSearch):
+        # Within the origin, so that a reader that knows no Bayes factors refuses the file.
+        origin["subject"] = dataclasses.asdict(reduced.subject)
+    dataset.attrs = netcdf.stamp(CONTENT) | {"origin": json.dumps(origin)}
     netcdf.write_groups({"/": dataset}, path)
 
 
@@ -52,6 +56,16 @@ def load_reduced(path: PathLike) -> ReducedSurvey:
         fields["detector"] = fields["detector"].astype(object)
         fields["detected"] = fields["detected"].astype(bool)
         bursts = tuple(str(name) for name in dataset["burst"].values)
-        return ReducedSurvey(Origin(**origin), bursts, **fields, _curves=curves)
+        if (subject := origin.pop("subject", None)) is None:
+            return ReducedSurvey(Origin(**origin), bursts, **fields, _curves=curves)
+        subject = Subject(**{k: v if isinstance(v, str) else tuple(v) for k, v in subject.items()})
+        fields |= {name: dataset[name].values for name in EVIDENCE_FIELDS}
+        fields |= {name: fields[name].astype(object) for name in ("flags", "digest")}
+        if (
+            subject.likelihood not in LIKELIHOODS
+            or not np.isfinite(fields["log_bayes_factor"]).all()
+        ):
+            raise ValueError("its evidence cannot be used")
+        return ReducedSearch(Origin(**origin), bursts, **fields, _curves=curves, subject=subject)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the reduced survey was altered or damaged ({error})") from None

@@ -38,7 +38,7 @@ def load_search(search: object, groups: Collection[str] | None = ()) -> SearchSu
     elif isinstance(search, Result):
         if search.kind != KIND:
             raise InputError(f"this {search.kind} is a result, not a survey or a search")
-        found = SearchSurvey(KIND, search.dataset, search.groups)
+        found = SearchSurvey(search.attrs.get("name", KIND), search.dataset, search.groups)
     elif isinstance(search, str | os.PathLike):
         found = _from_file(locate("survey", search), names)
     else:
@@ -56,7 +56,8 @@ def _from_file(path: Path, names: Collection[str] | None) -> SearchSurvey:
         raise InputError(f"{path}: holds no search; 'bayesline search --out' writes one")
     groups = netcdf.read_groups(path, names)
     rest = None if names is None else path.resolve()
-    return SearchSurvey(path.stem, groups.pop("/"), groups, rest)
+    root = groups.pop("/")
+    return SearchSurvey(root.attrs.get("name", path.stem), root, groups, rest)
 
 
 def _completed(search: SearchSurvey, names: Collection[str] | None) -> SearchSurvey:

@@ -113,18 +113,17 @@ class Linearised:
         direct = np.empty((channels, errors.shape[1], len(blocks)))
         for index, (modes, block) in enumerate(zip(smooth.modes, blocks, strict=True)):
             source, own = self.source[block], np.flatnonzero(modes.any(axis=0))
-            scaled = modes[:, own] * np.sqrt((source**2).sum(axis=0))[:, None]
-            inner, mimicked[block] = scaled.T @ scaled, 0
             vector += (source * left[block]).sum(axis=0) @ modes
             direct[..., index] = np.einsum("tmc,tc->cm", errors[block], source)
-            for rows in np.split(block, range(_ROWS, len(block), _ROWS)):
-                part = (self.basis[rows] * self.source[rows, None]).reshape(-1, channels) @ modes[
-                    :, own
-                ]
+            modes, mimicked[block] = modes[:, own], 0  # other blocks' modes are 0 here
+            scaled = modes * np.sqrt((source**2).sum(axis=0))[:, None]
+            inner = scaled.T @ scaled
+            for rows in (block[low : low + _ROWS] for low in range(0, len(block), _ROWS)):
+                carried = self.basis[rows] * self.source[rows, None]
+                part = carried.reshape(-1, channels) @ modes
                 inner -= part.T @ part
-                mimicked[rows[:, None], :, own] = part.reshape(
-                    len(rows), self.basis.shape[1], -1
-                ).transpose(0, 2, 1)
+                shaped = part.reshape(*carried.shape[:2], len(own))
+                mimicked[rows[:, None], :, own] = shaped.transpose(0, 2, 1)
             matrix[np.ix_(own, own)] += inner
         # F across has no large terms that cancel, so single precision serves.
         across = (direct @ smooth.modes.transpose(1, 0, 2)).transpose(1, 0, 2)

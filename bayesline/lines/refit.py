@@ -116,13 +116,17 @@ class IntervalFit:
             level[:, columns] = _LEVEL * data.background[:, columns]
 
         theta = (members * signal) @ fit.theta / (members @ signal)[:, None]
-        self.centre = np.r_[self.model.scaled_to(self.data, theta).ravel(), mean, [0] * len(fitted)]
+        theta, knots = self.model.scaled_to(self.data, theta), len(self.model.knots)
+        # The prior is not centred on that fit, which a strong line has bent.
+        typical = np.tile(self.model.typical, (len(theta), 1))
+        typical[:, :knots] += (theta - typical)[:, :knots].mean(axis=1, keepdims=True)
+        start, self.centre = (np.r_[x.ravel(), mean, [0] * len(fitted)] for x in (theta, typical))
         self.thetas, self.errors = theta.size, slice(theta.size, theta.size + len(mean))
         self.precision = np.eye(len(self.centre))
         weak = self.model.precision(4, 1, 0.3)
         self.precision[: self.thetas, : self.thetas] = np.kron(np.eye(len(theta)), weak)
         self.precision[self.errors, self.errors] = precision
-        self.null = self._descend(self.centre, None, np.zeros((2, 0)))
+        self.null = self._descend(start, None, np.zeros((2, 0)))
 
     def _evaluate(self, x: Floats, line: LineModel | None, start: Floats) -> _State:
         size, (count, _, channels) = len(self.centre), self.modes.shape
@@ -203,12 +207,16 @@ class IntervalFit:
         errors = values * np.sqrt(np.einsum("ij,jk,ik->i", gradients, covariance, gradients))
         own, own_errors, consistency = self._by_detector(best)
         signed = float(strength if line.emission else -strength)
+        level, null_level = (
+            np.tensordot(each.x[self.errors.stop : size], self.levels, 1)
+            for each in (best, self.null)
+        )
         spectrum = {
             "exposure": self.data.exposure,
             "counts": self.data.counts,
-            "background": self.data.background,
-            "continuum": self.null.source,
-            "with_line": best.source,
+            "background": self.data.background + level,
+            "continuum": self.null.source - null_level,
+            "with_line": best.source - level,
             "error": np.where(self.data.exposure > 0, self.data.noise(best.source), 0)
             + self.variance,
         }

@@ -163,7 +163,7 @@ class Search(Result):
 
 def _table(frame: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     def row(each: Any) -> list[str]:
-        kind = "emission" if each.strength > 0 else "pair" if each.harmonic else "absorption"
+        kind = ("emission" if each.strength > 0 else "absorption") + " pair" * (each.harmonic > 0)
         line = [
             kind,
             _with_error(each.energy, each.energy_error),

@@ -91,7 +91,7 @@ def scan_burst(
         )
         squares, tests = squares + square, tests + count
         for z, place in zip(extremes, places, strict=True):
-            if z:
+            if z < 0 or (z > 0 and not shape.harmonic):  # pairs only absorb
                 j, k = int(intervals.first[place]), int(intervals.after[place])
                 strength = (each.sums[k, SCORE] - each.sums[j, SCORE]) / each.net[j, k]
                 peaks.append(Peak(float(z), float(strength), shape, index, j, k))
@@ -102,7 +102,9 @@ def scan_burst(
     highest = abs(peaks[0].z) if peaks else 0.0
     log_p_value, threshold = draws.log_p_value(highest), draws.threshold(p_value, level)
     if log_p_value < math.log(max(_REFINED, 3 * p_value)) and p_value < 0.3:
-        count = int(np.clip(_DRAW_CELLS // scores.burst.counts.size // 2, _DRAWS, _MOST_DRAWS))
+        # Many draws are worth their time only where they could change the verdict.
+        wanted = _MOST_DRAWS if abs(log_p_value - math.log(p_value)) < 2 else 2 * _DRAWS
+        count = int(np.clip(_DRAW_CELLS // scores.burst.counts.size // 2, _DRAWS, wanted))
         del draws
         draws = NullDraws(scores, shapes, [highest, level], count, random)
         for each in scores.each(shapes, draws.residuals):

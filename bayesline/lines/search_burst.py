@@ -31,6 +31,7 @@ FAINTEST = 5.0  # σ of the whole burst's counts
 CONFIRMATION = 0.5
 #: The p-value below which the detectors' strengths disagree.
 DISAGREEMENT = 1e-3
+_PAIR_COST = 6.0  # the deviance by which a pair must beat a single line
 _RIVALS = 4  # peaks that are refitted, where the best is near the threshold or above it
 
 
@@ -132,11 +133,15 @@ def _search(
         for each in candidates
         if each.consistency >= DISAGREEMENT and abs(each.peak.z) >= scan.threshold
     ]
-    best = max(candidates, key=lambda each: each.significance, default=None)
+    best = max(candidates, key=_merit, default=None)
     if best is not None and best not in sound:
         apart = [each for each in sound if abs(math.log(each.energy / best.energy)) > 1]
-        best = max(apart, key=lambda each: each.significance, default=best)
+        best = max(apart, key=_merit, default=best)
     return _Pass(scores, scan, samples, best)
+
+
+def _merit(candidate: Candidate) -> float:
+    return candidate.significance**2 - _PAIR_COST * bool(candidate.harmonic)
 
 
 def _rivals(scan: Scan) -> list[Peak]:
@@ -147,6 +152,12 @@ def _rivals(scan: Scan) -> list[Peak]:
             break
         if not any(_alike(peak, each) for each in chosen):
             chosen.append(peak)
+    for pair in [p for p in chosen if p.templates.harmonic and -p.z > scan.threshold - 0.7]:
+        for energy in (pair.energy, 2 * pair.energy):
+            singles = (p for p in scan.peaks if p.z < pair.z / 2 and not p.templates.harmonic)
+            single = next((p for p in singles if abs(math.log(p.energy / energy)) < 0.15), None)
+            if single is not None and not any(_alike(single, each) for each in chosen):
+                chosen.append(single)
     return chosen
 
 

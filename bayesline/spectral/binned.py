@@ -92,7 +92,12 @@ class BinnedDetector:
         if len(areas) > 1 and len(members) <= _AVERAGED:
             areas = np.tensordot(shares / shares.sum(axis=1, keepdims=True), areas, 1)
             matrix = np.arange(len(members))
-        scale = self.background_scale
+        errors, scale = total(self.background_errors), self.background_scale
+        if scale is not None:
+            # Bins may share one counted background, or each have its own, which is N times more.
+            shared = total(np.linalg.norm(self.background_errors, axis=2)) ** 2
+            part = (errors**2).sum(axis=2) / np.maximum(shared, 1e-300)
+            scale = total(scale) * np.where(part > 0, part, 1)
         return replace(
             self,
             areas=areas,
@@ -100,9 +105,9 @@ class BinnedDetector:
             counts=total(self.counts),
             exposure=total(self.exposure),
             background=total(self.background),
-            background_errors=total(self.background_errors),
+            background_errors=errors,
             variance=None if self.variance is None else total(self.variance),
-            background_scale=None if scale is None else total(scale),
+            background_scale=scale,
         )
 
 

@@ -55,6 +55,9 @@ class SplineContinuum:
             x = burst.log_energy[columns]
             self.gains[2 * index, columns], self.gains[2 * index + 1, columns] = 1, x - x.mean()
         self.size = len(self.knots) + len(self.gains)
+        x = self.knots - low
+        #: A prior's centre. It bends down, as bursts do, to invent no flux where none is seen.
+        self.typical = np.r_[-0.7 * x - 0.15 * x**2, np.zeros(len(self.gains))]
 
     def basis(self, energy: Floats) -> Floats:
         """Return the splines at energies in keV."""
@@ -199,9 +202,7 @@ def fit_continua(burst: BinnedBurst, model: SplineContinuum) -> tuple[ContinuumF
     """Return the fit of every time bin, and the parameters of the burst as a whole."""
     weights = np.maximum((burst.counts - burst.background).sum(axis=1), 1)
     whole = burst.summed(np.zeros(len(weights), dtype=int), weights)
-    # The prior bends down, as bursts do, so that it invents no flux where none is seen.
-    x = model.knots - model.knots[0]
-    start = np.r_[-0.7 * x - 0.15 * x**2, np.zeros(len(model.gains))][None]
+    start = model.typical[None]
     fit = descend(model, whole, model.scaled_to(whole, start), model.precision(4, 1, 0.3))
     overall, blocks = fit.theta, _blocks(burst)
     centre = overall[np.zeros(blocks[-1] + 1, dtype=int)]

@@ -45,9 +45,10 @@ def _reinterpret(source: Any, target: Any) -> Any:
     return cast
 
 
-_bits = _reinterpret(numba.float64, numba.int64)
-_from_bits = _reinterpret(numba.int64, numba.float64)
+to_bits = _reinterpret(numba.float64, numba.int64)
+from_bits = _reinterpret(numba.int64, numba.float64)
 
+EXP_RANGE = 700.0
 _LN2 = math.log(2)
 _LN2_HIGH, _LN2_LOW = float(np.float32(_LN2)), -1.904654299957768e-09
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
@@ -67,16 +68,30 @@ def vector_exp(x: float) -> float:
     total = _EXP_TERMS[0]
     for term in _EXP_TERMS[1:]:
         total = total * rest + term
-    return total * _from_bits((_bits(rounded) + 1023) << 52) if x > -700.0 else 0.0
+    return total * from_bits((to_bits(rounded) + 1023) << 52) if x > -700.0 else 0.0
+
+
+@kernel()
+def vector_exp_fraction(x: float) -> tuple[float, float]:
+    """Return a numerator and a denominator of e^x, for x within ±`EXP_RANGE`.
+
+    This Padé form is cheaper where a division follows anyway. Its error is 1e-15 + 1e-16 |x|.
+    """
+    rounded = x * (1 / _LN2) + (_ROUNDER + 1023)
+    rest = x - (rounded - (_ROUNDER + 1023)) * _LN2
+    square = rest * rest
+    even = 1 + square * (1 / 9 + square * (1 / 1008))
+    odd = 1 / 2 + square * (1 / 72 + square * (1 / 30240))
+    return (even + rest * odd) * from_bits(to_bits(rounded) << 52), even - rest * odd
 
 
 @kernel()
 def vector_log(x: float) -> float:
     """Return ln x for a positive, normal x."""
-    power = (_bits(x) - _ROOT_HALF_BITS) >> 52
-    mantissa = _from_bits(_bits(x) - (power << 52))
+    power = (to_bits(x) - _ROOT_HALF_BITS) >> 52
+    mantissa = from_bits(to_bits(x) - (power << 52))
     ratio = (mantissa - 1) / (mantissa + 1)
     total = _LOG_TERMS[0]
     for term in _LOG_TERMS[1:]:
         total = total * (ratio * ratio) + term
-    return (_from_bits(power + _ROUNDER_BITS) - _ROUNDER) * _LN2 + total * ratio
+    return (from_bits(power + _ROUNDER_BITS) - _ROUNDER) * _LN2 + total * ratio

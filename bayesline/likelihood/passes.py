@@ -9,12 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesline.arrays import Floats
+from bayesline.arrays import Floats, Integers
 from bayesline.hypothesis.detectability import Sigmoid, Step, Threshold
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.persistence import Exponential, Persistence, PowerLaw, Uniform
+from bayesline.jit import EXP_RANGE
 from bayesline.likelihood import series
 from bayesline.likelihood.compiled import chunks
+from bayesline.likelihood.compiled.faint_rows import fold_faint_rows
 from bayesline.likelihood.compiled.fold import fold
 from bayesline.likelihood.compiled.sweep import sweep, sweep_thresholds
 from bayesline.likelihood.spectra import Spectra
@@ -117,8 +119,10 @@ def fold_piece(piece: Piece, model: Model, reach: float) -> Folded:
     if isinstance(rule, Threshold) and is_compiled(model):
         s50 = np.array([rule.threshold(detector.angle) for detector in piece.detectors])
         for run in until_stopped(spectra.stretches(rows, _STRETCH)):
-            where = (*layout.for_kernel, run.start, run.stop)
-            n_kept = sweep(*where, s50, _width(rule), *settings, sums, kept, n_kept)
+            left = _after_faint_rows(layout, rule, np.arange(run.start, run.stop), s50, reach, sums)
+            if len(left):
+                where = (*layout.for_kernel, left)
+                n_kept = sweep(*where, s50, _width(rule), *settings, sums, kept, n_kept)
     else:
         for j, k in until_stopped(spectra.blocks(rows)):
             log_miss, snr = spectra.detection(rule, j, k)
@@ -127,6 +131,19 @@ def fold_piece(piece: Piece, model: Model, reach: float) -> Folded:
             sums[series.LOG_MISS] += log_miss.sum()
             sums[series.HIGHEST_SNR] = max(sums[series.HIGHEST_SNR], snr.max())
     return Folded(sums, kept[:, :n_kept].copy(), spectra.count, spectra.duration)
+
+
+def _after_faint_rows(
+    layout: Layout, rule: Threshold, rows: Integers, s50: Floats, reach: float, sums: Floats
+) -> Integers:
+    """Fold the rows that the shorter pass can take, and return the others."""
+    cells, views = layout.for_kernel
+    plain = len(s50) == 1 and cells.law == chunks.UNIFORM and not rule.false_positive
+    # Unless the mean γ is slight there is little to gain, and it need not even be compiled.
+    if not plain or _width(rule) * EXP_RANGE <= 1 or reach > series.SLIGHT * layout.spectra.count:
+        return rows
+    burst = cells.factors, cells.within, views.at_stop[0], views.band_width[0]
+    return np.asarray(fold_faint_rows(*burst, rows, s50[0], _width(rule), reach, sums))
 
 
 def scan_piece(piece: Piece, model: Model, thresholds: Floats) -> tuple[Floats, float]:
@@ -140,7 +157,7 @@ def scan_piece(piece: Piece, model: Model, thresholds: Floats) -> tuple[Floats, 
         tilt = np.array([rule.threshold(each.angle) / rule.snr50 for each in piece.detectors])
         passes = len(tilt) * (len(thresholds) if _width(rule) else 1)
         for run in until_stopped(spectra.stretches(rows, _STRETCH // passes)):
-            where = (*layout.for_kernel, run.start, run.stop)
+            where = (*layout.for_kernel, np.arange(run.start, run.stop))
             highest = max(highest, sweep_thresholds(*where, tilt, _width(rule), thresholds, m))
         return m, highest
     rules = [model.replace(snr50=threshold).detectability for threshold in thresholds]
@@ -174,6 +191,9 @@ def _for_kernel(cells: Cells, spectra: Spectra) -> tuple[chunks.Weighting, chunk
     for d, view in enumerate(views):
         own_edges[d, : len(view.edges)] = view.edges
         totals[d, :, :, : len(view.edges)] = view.totals
+    at_stop = np.zeros((len(views), 2, 2, len(spectra.edges) + chunks.PADDING))
+    for d, view in enumerate(views):
+        at_stop[d, :, :, : len(view.stop)] = view.totals.take(view.stop, axis=2)
     viewing = chunks.Viewing(
         spectra.edges,
         spectra.rounding,
@@ -183,6 +203,6 @@ def _for_kernel(cells: Cells, spectra: Spectra) -> tuple[chunks.Weighting, chunk
         totals,
         np.array([view.start for view in views]),
         np.array([view.stop for view in views]),
-        np.array([view.totals.take(view.stop, axis=2) for view in views]),
+        at_stop,
     )
     return weighting, viewing

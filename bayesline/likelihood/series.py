@@ -5,8 +5,9 @@ ln[1 − p + p e^(−γλ)] is the cumulant generating function of a Bernoulli(p
     Σ_i ln[1 − p_i + p_i e^(−γ_i λ)] = Σ_k (−λ)^k / k! · Σ_i κ_k(p_i) γ_i^k
 
 A reduction serves λ up to its *reach*. With x = γ · reach, a spectrum is folded in with 6 terms
-if x ≤ `LIGHT`, with `ORDER` terms if x ≤ `HEAVY`, and is otherwise kept as it is. The relative
-error is then below 2e-11; docs/method.md derives that bound.
+if x ≤ `LIGHT`, with `ORDER` terms if x ≤ `HEAVY`, and is otherwise kept as it is. A run of
+spectra that all have x ≤ `SLIGHT` needs only 4. The relative error is then below 2e-11;
+docs/method.md derives that bound.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from bayesline.arrays import Floats
 
 #: Covers every double below f = 1, the last of which has λ = 36.7.
 REACH = 40.0
-LIGHT, HEAVY = 0.03, 0.8
+SLIGHT, LIGHT, HEAVY = 0.003, 0.03, 0.8
 ORDER = 22
 
 #: Where a pass keeps its running results; the series takes the first `ORDER` places.
@@ -35,7 +36,7 @@ def empty_sums() -> Floats:
 
 
 def shrinkage(false_positive: float) -> float:
-    """Return the factor on both cuts for this α, which brings a singularity to ln(1/α)."""
+    """Return the factor on the cuts for this α, which brings a singularity to ln(1/α)."""
     return min(1.0, -math.log(false_positive) / 3.5) if false_positive else 1.0
 
 

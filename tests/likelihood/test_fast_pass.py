@@ -42,6 +42,40 @@ def test_faint_and_saturated_bursts(rate):
     assert_matches_literal(survey, bl.load_model())
 
 
+def fine_burst(gain):
+    """330 uneven bins, some empty, whose rate is `gain` times the background in the first third."""
+    random = np.random.default_rng(4)
+    edges = np.cumsum(random.uniform(0.01, 0.04, 331))
+    counts = random.poisson(100 * np.diff(edges) * np.where(np.arange(330) < 110, gain, 1))
+    return by_hand.light_curve(edges, counts, background_rate=100.0, angle=0.0)
+
+
+@pytest.mark.parametrize("width", [0.002, 0.02, 0.14, 3])
+@pytest.mark.parametrize("gain", [0.5, 1, 2.2, 4])
+def test_faint_rows_and_the_others_add_up(monkeypatch, width, gain):
+    shorter, left = passes.fold_faint_rows, []
+    monkeypatch.setattr(passes, "fold_faint_rows", lambda *a: left.append(shorter(*a)) or left[-1])
+    survey, model = bl.load_survey(fine_burst(gain)), bl.Model(bl.Sigmoid(3, width))
+    assert_matches_literal(survey, model)
+    assert len(left[0]) < 300 and (gain < 2 or len(left[0]) > 10)
+    reduced, spectra = bl.reduce(survey, model), every_spectrum(survey.bursts[0], model)
+    np.testing.assert_allclose(reduced.m, spectra.m, rtol=1e-12)
+    np.testing.assert_allclose(reduced.max_snr, spectra.snr.max(), rtol=1e-14)
+
+
+def test_a_fine_burst_below_its_background_has_a_negative_highest_snr():
+    survey = by_hand.light_curve(np.arange(301.0), np.full(300, 90), background_rate=100.0)
+    reduced = bl.reduce(survey, bl.Sigmoid(7))
+    assert (reduced.m[0], reduced.max_snr[0]) == (0, pytest.approx(-10 / np.sqrt(900)))
+
+
+@pytest.mark.parametrize("law", LAWS, ids=str)
+@pytest.mark.parametrize("alpha", [1e-5, 0.3])
+def test_four_terms_are_enough_for_slight_weights_with_false_positives(law, alpha):
+    model = bl.Model(bl.Sigmoid(3, false_positive=alpha), law)
+    assert_matches_literal(bl.load_survey(fine_burst(2.2)), model)
+
+
 @pytest.mark.parametrize("rule", [bl.Sigmoid(7), by_hand.sigmoid], ids=["built-in", "own"])
 @pytest.mark.parametrize("peak", [1e6, 1e9])
 def test_a_bright_peak_leaves_no_rounding_in_the_spectra_after_it(rule, peak):
@@ -87,7 +121,9 @@ def test_a_burst_that_is_cut_into_pieces():
     np.testing.assert_allclose(found, expected, rtol=1e-10)
 
 
-@pytest.mark.parametrize(("x", "terms"), [(series.LIGHT, 6), (series.HEAVY, series.ORDER)])
+@pytest.mark.parametrize(
+    ("x", "terms"), [(series.SLIGHT, 4), (series.LIGHT, 6), (series.HEAVY, series.ORDER)]
+)
 def test_the_truncated_series_keeps_its_documented_bound(x, terms):
     with mp.workdps(60):
         for p in map(mp.mpf, (1e-9, 0.01, 0.2, 0.5, 0.8, 0.99)):

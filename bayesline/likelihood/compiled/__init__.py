@@ -1,5 +1,1 @@
-"""The Numba kernels.
-
-Numba's cache notices a change only in a function's own file. After editing one of these files,
-delete this folder's ``__pycache__``.
-"""
+"""The Numba kernels: the pass over the spectra, and the evaluation of its miss curves."""

@@ -17,6 +17,8 @@ from bayesline.jit import kernel, vector_exp, vector_log
 from bayesline.likelihood.spectra import NET_ROUNDING
 
 CHUNK = 512
+PADDING = 32  # the doubles that one turn of a vectorised loop may take
+_LANES = 8  # those in the widest register
 UNIFORM, EXPONENTIAL, POWER_LAW = range(3)
 
 
@@ -41,20 +43,25 @@ class Viewing(NamedTuple):
     totals: Floats  # [detector, (counts, net), (coarse, fine), own edge]
     start: Integers
     stop: Integers
-    at_stop: Floats  # `totals` at each edge of the burst
+    at_stop: Floats  # `totals` at each edge of the burst, then `PADDING` zeros
 
 
 @kernel()
-def plan_chunk(bins: int, j: int, k: int, last_row: int, runs: Integers) -> tuple[int, ...]:
-    """Fill `runs` with (j, first k, length, offset) from (j, k) on; return counts and next j, k."""
+def plan_chunk(bins: int, rows: Integers, row: int, done: int, runs: Integers) -> tuple[int, ...]:
+    """Fill `runs` with (j, first k, length, offset), after the first `done` of ``rows[row]``.
+
+    Return the numbers of runs and of spectra, and the next `row` and `done`.
+    """
     n = n_runs = 0
-    while j < last_row and n < CHUNK:
+    while row < len(rows) and n < CHUNK:
+        j = rows[row]
+        k = j + 1 + done
         length = min(bins + 1 - k, CHUNK - n)
         runs[n_runs, 0], runs[n_runs, 1], runs[n_runs, 2], runs[n_runs, 3] = j, k, length, n
-        n_runs, n, k = n_runs + 1, n + length, k + length
-        if k > bins:
-            j, k = j + 1, j + 2
-    return n_runs, n, j, k
+        n_runs, n, done = n_runs + 1, n + length, done + length
+        if k + length > bins:
+            row, done = row + 1, 0
+    return n_runs, n, row, done
 
 
 @kernel()
@@ -136,37 +143,41 @@ def _power_law_weights(
 
 
 @kernel()
+def signal_to_noise(counts: float, net: float, band_width: float) -> float:
+    """Return the SNR of eq. 13, or 0 where there are no counts or no net counts."""
+    ratio = net / math.sqrt(counts * band_width)
+    return ratio if (counts > 0) & (abs(net) > NET_ROUNDING * counts) else 0.0
+
+
+@kernel()
 def fill_snr(
-    views: Viewing, d: int, runs: Integers, n_runs: int, n: int, snr: Floats, counts: Floats,
-    highest: Floats,
-) -> None:  # fmt: skip
-    """Write detector `d`'s SNR into `snr`, and raise `highest` to it; `counts` is scratch."""
+    views: Viewing, d: int, runs: Integers, n_runs: int, n: int, snr: Floats, highest: Floats
+) -> None:
+    """Write detector `d`'s SNR into `snr`, and raise `highest` to it."""
     edges, rounding, band_width, bins, own_edges, totals, start, stop, at_stop = views
+    width = band_width[d]
     for run in range(n_runs):
         j = runs[run, 0]
         k, length, at = np.uint64(runs[run, 1]), np.uint64(runs[run, 2]), np.uint64(runs[run, 3])
         first = start[d, j]
         coarse, fine = totals[d, 0, 0, first], totals[d, 0, 1, first]
-        for i in range(length):
-            counts[at + i] = (at_stop[d, 0, 0, k + i] - coarse) + (at_stop[d, 0, 1, k + i] - fine)
-        coarse, fine = totals[d, 1, 0, first], totals[d, 1, 1, first]
-        for i in range(length):
-            snr[at + i] = (at_stop[d, 1, 0, k + i] - coarse) + (at_stop[d, 1, 1, k + i] - fine)
-        for i in range(length):
+        net_coarse, net_fine = totals[d, 1, 0, first], totals[d, 1, 1, first]
+        # Whole registers cost less than a remainder. The next run overwrites the surplus.
+        for i in range(np.uint64((runs[run, 2] + _LANES - 1) // _LANES * _LANES)):
+            counts = (at_stop[d, 0, 0, k + i] - coarse) + (at_stop[d, 0, 1, k + i] - fine)
+            net = (at_stop[d, 1, 0, k + i] - net_coarse) + (at_stop[d, 1, 1, k + i] - net_fine)
+            snr[at + i] = signal_to_noise(counts, net, width)
+        for i in range(length):  # both ends meet at one of the detector's own edges
             if stop[d, k + i] != first:
                 break
             middle = (edges[j] + edges[k + i]) / 2 + rounding
             holder = first if middle >= own_edges[d, first] else first - 1
-            counts[at + i], snr[at + i] = 1.0, -np.inf
+            snr[at + i] = -np.inf
             if 0 <= holder < bins[d]:
-                counts[at + i] = snr[at + i] = 0.0
+                counts = net = 0.0
                 for part in range(2):
-                    counts[at + i] += totals[d, 0, part, holder + 1] - totals[d, 0, part, holder]
-                    snr[at + i] += totals[d, 1, part, holder + 1] - totals[d, 1, part, holder]
-    width = band_width[d]
+                    counts += totals[d, 0, part, holder + 1] - totals[d, 0, part, holder]
+                    net += totals[d, 1, part, holder + 1] - totals[d, 1, part, holder]
+                snr[at + i] = signal_to_noise(counts, net, width)
     for i in range(n):
-        usable = (counts[i] > 0) & (abs(snr[i]) > NET_ROUNDING * counts[i])
-        ratio = snr[i] / math.sqrt(counts[i] * width)
-        ratio = ratio if usable else 0.0
-        snr[i] = ratio
-        highest[i] = ratio if ratio > highest[i] else highest[i]
+        highest[i] = max(highest[i], snr[i])

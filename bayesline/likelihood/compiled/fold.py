@@ -4,7 +4,43 @@ from __future__ import annotations
 
 from bayesline.arrays import Floats
 from bayesline.jit import kernel
-from bayesline.likelihood.series import CUMULANTS, HEAVY, LIGHT, MISSED, ORDER, SEEN
+from bayesline.likelihood.series import CUMULANTS, HEAVY, LIGHT, MISSED, ORDER, SEEN, SLIGHT
+
+
+@kernel()
+def add_four_terms(sums: Floats, scale: float, s1: float, s2: float, s3: float, s4: float) -> None:
+    """Add the orders whose Σ κ x^order are s1 to s4, for x in units of `scale`."""
+    square = scale * scale
+    sums[0] -= s1 * scale
+    sums[1] += s2 * square / 2
+    sums[2] -= s3 * square * scale / 6
+    sums[3] += s4 * square * square / 24
+
+
+@kernel(reorder=True)
+def fold_slight(
+    n: int, gamma: Floats, p: Floats, miss: Floats, alpha: float, reach: float, shrink: float,
+    sums: Floats,
+) -> bool:  # fmt: skip
+    """Do as `fold` does if four terms are enough for every spectrum, and tell whether they are."""
+    seen = missed = s1 = s2 = s3 = s4 = 0.0
+    others, largest = 0, SLIGHT * shrink / reach
+    for i in range(n):
+        others += gamma[i] > largest
+        hit, rest = gamma[i] * (p[i] - alpha), gamma[i] * miss[i]
+        seen += gamma[i] * p[i]
+        missed += rest
+        s1 += hit
+        w = hit * (rest if gamma[i] > 1e-30 else 0.0)  # its powers would be slow denormals
+        s2 += w
+        s3 += w * (rest - hit)
+        s4 += w * ((rest - hit) * (rest - hit) - 2 * w)
+    if others:
+        return False
+    sums[SEEN] += seen
+    sums[MISSED] += missed
+    add_four_terms(sums, reach / (1 - alpha), s1, s2, s3, s4)
+    return True
 
 
 @kernel(reorder=True)

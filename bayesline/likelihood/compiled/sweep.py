@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from bayesline.arrays import Floats
+from bayesline.arrays import Floats, Integers
 from bayesline.hypothesis.detectability import STEP_ROUNDING
-from bayesline.jit import kernel, vector_exp
+from bayesline.jit import EXP_RANGE, kernel, vector_exp_fraction
 from bayesline.likelihood.compiled.chunks import (
     CHUNK,
     Viewing,
@@ -17,42 +17,47 @@ from bayesline.likelihood.compiled.chunks import (
     fill_weights,
     plan_chunk,
 )
-from bayesline.likelihood.compiled.fold import fold
+from bayesline.likelihood.compiled.fold import fold, fold_slight
 from bayesline.likelihood.series import HIGHEST_SNR, LOG_MISS
 
+RARE = 0.99
 _ROW = CHUNK + 80  # buffers exactly 4 KiB apart would compete for the same cache sets
 
 
 @kernel()
-def _sigmoid(
-    n: int, snr: Floats, s50: float, width: float, p: Floats, miss: Floats, odds: Floats
-) -> None:
-    # `odds` is e^(−|x|), so that p and 1 − p both keep their relative accuracy.
-    per_snr, per_width = 1 / s50, 1 / width
+def _sigmoid(n: int, snr: Floats, s50: float, width: float, p: Floats, miss: Floats) -> None:
+    per_snr = 1 / (s50 * width)
     for i in range(n):
-        x = (snr[i] * per_snr - 1) * per_width
-        small = vector_exp(-abs(x)) if snr[i] > 0 else 0.0
-        large = 1 / (1 + small)
-        odds[i] = small
-        p[i] = large if x > 0 else small * large
-        miss[i] = small * large if x > 0 else large
+        x = (snr[i] - s50) * per_snr
+        seen, unseen = vector_exp_fraction(min(max(x, -EXP_RANGE), EXP_RANGE))
+        seen = seen if (snr[i] > 0) & (x > -EXP_RANGE) else 0.0
+        unseen = unseen if x < EXP_RANGE else 0.0
+        share = 1 / (seen + unseen)
+        p[i], miss[i] = seen * share, unseen * share  # both keep their relative accuracy
 
 
 @kernel(reorder=True)
-def _sigmoid_log_miss(n: int, snr: Floats, s50: float, width: float, odds: Floats) -> float:
-    """Return Σ ln(1 − p) = −Σ max(x, 0) − ln Π (1 + odds), with one logarithm for the chunk."""
+def log_miss_of_rare(n: int, p: Floats) -> float:
+    """Return Σ ln(1 − p) where Π(1 − p) is above `RARE`, and so has rounded the p away."""
+    total = 0.0
+    for i in range(n):
+        t = p[i]
+        tail = 1 / 4 + t * (1 / 5 + t * (1 / 6 + t * (1 / 7)))
+        total -= t * (1 + t * (1 / 2 + t * (1 / 3 + t * tail)))
+    return total
+
+
+@kernel(reorder=True)
+def _sigmoid_log_miss(
+    n: int, snr: Floats, s50: float, width: float, p: Floats, miss: Floats
+) -> float:
+    """Return Σ ln(1 − p) = ln Π max(p, 1 − p) − Σ max(x, 0), with one logarithm for the chunk."""
     excess, product = 0.0, 1.0
     for i in range(n):
         excess += snr[i] - s50 if snr[i] > s50 else 0.0
-        product *= 1 + odds[i]
+        product *= max(p[i], miss[i])
     excess /= s50 * width
-    if product > 1.01 or excess > 1:
-        return -excess - math.log(product)
-    for i in range(n):  # the product has lost the small odds; they are below 0.01
-        t = odds[i]
-        tail = 1 / 4 - t * (1 / 5 - t * (1 / 6 - t * (1 / 7)))
-        excess += t * (1 - t * (1 / 2 - t * (1 / 3 - t * tail)))
-    return -excess
+    return math.log(product) - excess if product < RARE or excess > 1 else log_miss_of_rare(n, p)
 
 
 @kernel()
@@ -67,13 +72,11 @@ def _step(n: int, snr: Floats, s50: float, p: Floats, miss: Floats) -> float:
 
 
 @kernel()
-def _detect(
-    n: int, snr: Floats, s50: float, width: float, p: Floats, miss: Floats, scratch: Floats
-) -> float:
+def _detect(n: int, snr: Floats, s50: float, width: float, p: Floats, miss: Floats) -> float:
     if width == 0:
         return _step(n, snr, s50, p, miss)
-    _sigmoid(n, snr, s50, width, p, miss, scratch)
-    return _sigmoid_log_miss(n, snr, s50, width, scratch)
+    _sigmoid(n, snr, s50, width, p, miss)
+    return _sigmoid_log_miss(n, snr, s50, width, p, miss)
 
 
 @kernel()
@@ -85,10 +88,10 @@ def _either(n: int, p: Floats, miss: Floats, other_p: Floats, other_miss: Floats
 
 @kernel()
 def sweep(
-    cells: Weighting, views: Viewing, row: int, last_row: int, s50: Floats, width: float,
+    cells: Weighting, views: Viewing, rows: Integers, s50: Floats, width: float,
     alpha: float, reach: float, shrink: float, sums: Floats, kept: Floats, n_kept: int,
 ) -> int:  # fmt: skip
-    """Fold the spectra that start at edges `row` to `last_row` − 1; return the new `n_kept`.
+    """Fold the spectra that start at the edges `rows`; return the new `n_kept`.
 
     `s50` has one threshold for each detector, and a `width` of 0 means a step.
     """
@@ -96,17 +99,18 @@ def sweep(
     snr, p, miss, scratch, gamma = work[0], work[1], work[2], work[3], work[5]
     other_p, other_miss = work[4], work[5]
     highest = np.full(CHUNK, -np.inf)
-    k = row + 1
-    while row < last_row:
-        n_runs, n, row, k = plan_chunk(len(views.edges) - 1, row, k, last_row, runs)
-        fill_snr(views, 0, runs, n_runs, n, snr, scratch, highest)
-        sums[LOG_MISS] += _detect(n, snr, s50[0], width, p, miss, scratch)
+    row = done = 0
+    while row < len(rows):
+        n_runs, n, row, done = plan_chunk(len(views.edges) - 1, rows, row, done, runs)
+        fill_snr(views, 0, runs, n_runs, n, snr, highest)
+        sums[LOG_MISS] += _detect(n, snr, s50[0], width, p, miss)
         for d in range(1, len(s50)):
-            fill_snr(views, d, runs, n_runs, n, snr, scratch, highest)
-            sums[LOG_MISS] += _detect(n, snr, s50[d], width, other_p, other_miss, scratch)
+            fill_snr(views, d, runs, n_runs, n, snr, highest)
+            sums[LOG_MISS] += _detect(n, snr, s50[d], width, other_p, other_miss)
             _either(n, p, miss, other_p, other_miss)
         fill_weights(cells, runs, n_runs, n, gamma, snr, scratch, other_p)
-        n_kept = fold(n, gamma, p, miss, alpha, reach, shrink, sums, kept, n_kept)
+        if not fold_slight(n, gamma, p, miss, alpha, reach, shrink, sums):
+            n_kept = fold(n, gamma, p, miss, alpha, reach, shrink, sums, kept, n_kept)
     for value in highest:
         sums[HIGHEST_SNR] = max(sums[HIGHEST_SNR], value)
     return n_kept
@@ -122,7 +126,7 @@ def _weighted_hits(n: int, gamma: Floats, p: Floats) -> float:
 
 @kernel()
 def sweep_thresholds(
-    cells: Weighting, views: Viewing, row: int, last_row: int, tilt: Floats, width: float,
+    cells: Weighting, views: Viewing, rows: Integers, tilt: Floats, width: float,
     thresholds: Floats, m: Floats,
 ) -> float:  # fmt: skip
     """Add Σ p γ at each increasing snr50 in `thresholds` to `m`; return the highest SNR.
@@ -133,25 +137,23 @@ def sweep_thresholds(
     gamma, p, miss, scratch, other_p, other_miss = (
         work[0], work[1], work[2], work[3], work[4], work[5],
     )  # fmt: skip
-    snr, highest = np.empty((len(tilt), CHUNK)), np.full(CHUNK, -np.inf)
+    snr, highest = np.empty((len(tilt), _ROW)), np.full(CHUNK, -np.inf)
     # Level t holds the spectra that reach t thresholds. Along a row it changes slowly.
     floors = np.full(len(m) + 2, np.inf)
     floors[0] = -np.inf
     for t in range(len(m)):
         floors[t + 1] = thresholds[t] * (1 - STEP_ROUNDING)
-    by_level, level, k = np.zeros(len(m) + 1), 0, row + 1
-    while row < last_row:
-        n_runs, n, row, k = plan_chunk(len(views.edges) - 1, row, k, last_row, runs)
+    by_level, level, row, done = np.zeros(len(m) + 1), 0, 0, 0
+    while row < len(rows):
+        n_runs, n, row, done = plan_chunk(len(views.edges) - 1, rows, row, done, runs)
         fill_weights(cells, runs, n_runs, n, gamma, p, miss, scratch)
         for d in range(len(tilt)):
-            fill_snr(views, d, runs, n_runs, n, snr[d], scratch, highest)
+            fill_snr(views, d, runs, n_runs, n, snr[d], highest)
         if width > 0:
             for t in range(len(m)):
-                _sigmoid(n, snr[0], thresholds[t] * tilt[0], width, p, miss, scratch)
+                _sigmoid(n, snr[0], thresholds[t] * tilt[0], width, p, miss)
                 for d in range(1, len(tilt)):
-                    _sigmoid(
-                        n, snr[d], thresholds[t] * tilt[d], width, other_p, other_miss, scratch
-                    )
+                    _sigmoid(n, snr[d], thresholds[t] * tilt[d], width, other_p, other_miss)
                     _either(n, p, miss, other_p, other_miss)
                 m[t] += _weighted_hits(n, gamma, p)
             continue

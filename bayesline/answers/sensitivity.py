@@ -200,7 +200,7 @@ def sensitivity(
     if apart:
         notes.append(f"Of the model of {bases[-1].origin.name}, only the persistence law varies.")
     tried = _cases(_usual_changes(bases) if vary is None else vary, bases, prior)
-    cases = [("baseline", ""), *itertools.islice(tried, MOST_CASES + 1)]
+    cases: list[tuple[str, Any]] = [("baseline", ""), *itertools.islice(tried, MOST_CASES + 1)]
     require_count("the number of values to try", len(cases) - 1, at_most=MOST_CASES)
     rows = []
     with progress("Varying assumptions", len(cases)) as advance:

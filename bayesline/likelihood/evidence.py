@@ -103,7 +103,7 @@ class ReducedSearch(ReducedSurvey):
     @classmethod
     def concatenate(cls, parts: Sequence[ReducedSearch]) -> ReducedSearch:
         """Return the bursts of all parts in order, with the origin and subject of the first."""
-        arrays = {
+        arrays: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts])
             for name in BURST_FIELDS | EVIDENCE_FIELDS
         }

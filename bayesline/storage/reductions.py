@@ -58,7 +58,7 @@ def load_reduced(path: PathLike) -> ReducedSurvey:
         bursts = tuple(str(name) for name in dataset["burst"].values)
         if (subject := origin.pop("subject", None)) is None:
             return ReducedSurvey(Origin(**origin), bursts, **fields, _curves=curves)
-        subject = Subject(**{k: v if isinstance(v, str) else tuple(v) for k, v in subject.items()})
+        subject = Subject(**subject | {k: tuple(v) for k, v in subject.items() if "remarks" in k})
         fields |= {name: dataset[name].values for name in EVIDENCE_FIELDS}
         fields |= {name: fields[name].astype(object) for name in ("flags", "digest")}
         if (

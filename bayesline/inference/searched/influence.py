@@ -52,7 +52,8 @@ def influence_notes(survey: Prepared, prior: Prior, level: float = 0.95) -> list
     moved = np.abs(_limits_without_each(reduced, whole, level) / limit - 1) / much + always
     order = np.lexsort((-moved, ~flagged))
     order = order[moved[order] > 0.9]
-    notes, unnamed = [], []
+    notes: list[str] = []
+    unnamed: list[str] = []
     for place, index in enumerate(order):
         if len(notes) >= _MOST_NAMED or place >= _SCREENED:
             unnamed += [reduced.bursts[index]] * bool(moved[index] >= 1)

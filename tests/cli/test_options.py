@@ -1,0 +1,76 @@
+"""No option is ignored in silence, no count is without a limit, and no caution is lost."""
+
+import pytest
+
+import bayesline as bl
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "b.csv").write_text("burst,m,detected\na,0.4,0\nb,0.6,0\n")
+    (tmp_path / "huge.toml").write_text("M = 1e12\ndetections = 1000000000\n")
+
+
+@pytest.mark.parametrize(
+    ("command", "option"),
+    [
+        ("fit b.csv", "--draws -5"),
+        ("fit b.csv", "--seed 3"),
+        ("fit b.csv", "--line absorption:60,6,0.7"),
+        ("compare b.csv", "--persistence exponential:1"),
+        ("compare batse-gb880205", "--model gb870303"),
+        ("rank b.csv", "--top 1"),
+        ("rank b.csv", "--threads 1"),
+        ("forecast b.csv --limit 0.1", "--prior-odds 50"),
+        ("sensitivity b.csv", "--second-model gb870303"),
+    ],
+)
+def test_an_option_without_effect_draws_a_warning(cli, command, option):
+    plain, given = (cli(*f"{command} --json {more}".split()) for more in ("", option))
+    assert f"Warning: {option.split()[0]} has no effect" in given.err and not plain.err
+    assert given.json | {"model": 0, "prior_odds": 0} == plain.json | {"model": 0, "prior_odds": 0}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "fit b.csv --sample --draws 10000000000",
+        "fit b.csv --sample --tune 10000000000",
+        "fit b.csv --sample --chains 100000",
+        "fit b.csv --sample --chains 100 --draws 1000000",
+        "consistency huge.toml batse-gb880205",
+        "sensitivity huge.toml --versus b.csv",
+        "scan simulated-batse "
+        + " ".join(f"--vary {name}={'1,' * 99}2" for name in ("snr50", "width", "angle_slope")),
+    ],
+    ids=lambda command: command[:50],
+)
+def test_a_count_beyond_its_limit_is_refused(cli, command):
+    run = cli(*command.split())
+    assert run.status == 2 and "must be at most" in run.err
+
+
+@pytest.mark.filterwarnings("ignore:.*(share|read as two)")
+def test_the_second_model_serves_the_second_survey():
+    first, second = bl.simulate_survey(6, seed=1, bins=4), bl.simulate_survey(9, seed=2, bins=4)
+    odds = bl.consistency(first, second, second_model="gb870303").log_bayes_factor.separate
+    assert odds != pytest.approx(bl.consistency(first, second).log_bayes_factor.separate)
+    both = {"versus": second, "second_model": "gb870303"}
+    cases = bl.sensitivity(first, vary={"snr50": [7.0]}, **both).cases
+    assert [case.log_bayes_factor for case in cases] == pytest.approx([odds, odds])
+    assert bl.forecast(first, odds=1e-3, **both).odds.now == pytest.approx(2.718281828**-odds)
+
+
+def test_persistence_replaces_the_law_of_the_model():
+    survey, model = bl.simulate_survey(6, bins=4), bl.load_model()
+    expected = bl.fit(survey, model.replace(persistence=bl.PowerLaw(0.5))).exact
+    assert bl.fit(survey, persistence="power_law:0.5").exact == expected != bl.fit(survey).exact
+
+
+@pytest.mark.filterwarnings("ignore::bayesline.BayeslineWarning")
+def test_a_caution_from_reading_survives_reducing_and_merging(tmp_path):
+    (tmp_path / "twice.csv").write_text("burst,m,detected\n105,0.4,0\n00105,0.4,0\n")
+    bl.save_survey(bl.merge([bl.reduce("b.csv"), bl.reduce("twice.csv")]), "merged.nc")
+    for result in (bl.fit("twice.csv"), bl.rank("merged.nc"), bl.forecast("merged.nc", limit=0.1)):
+        assert any("two bursts" in note for note in result.notes)

@@ -122,10 +122,17 @@ def require_count(
     return int(value) if isinstance(value, numbers.Integral) else int(number)
 
 
+def require_sentences(name: str, value: object) -> tuple[str, ...]:
+    """Return a list of texts as a tuple, or raise `InputError`."""
+    if not isinstance(value, list | tuple) or not all(isinstance(each, str) for each in value):
+        raise InputError(f"{name} must be a list of sentences, not {quoted(value)}")
+    return tuple(value)
+
+
 def require_format(version: object, source: str) -> None:
     """Refuse a stored file that a later release wrote in a format unknown to this one."""
     if require_count(f"{source}: format_version", version, at_least=1) > FORMAT_VERSION:
         raise InputError(
-            f"{source}: has format version {version}, and this bayesline reads up to "
+            f"{source}: has format version {shortened(version)}, and this bayesline reads up to "
             f"{FORMAT_VERSION}. Upgrade bayesline to open it."
         )

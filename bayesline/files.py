@@ -1,38 +1,26 @@
-"""Reading bytes and text with limits, and replacing files atomically."""
+"""Reading bytes with limits, and replacing files atomically."""
 
 from __future__ import annotations
 
-import codecs
 import gzip
+import io
 import os
-import re
 import secrets
 import shutil
-import tomllib
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bayesline.errors import InputError, warn
+from bayesline.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 #: The most that one input file may unpack to.
 MAX_UNPACKED_BYTES = 2 * 2**30
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# Bytes that the code page lacks are spelt out, so different names stay different.
-_WINDOWS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)
-}
+_GZIP = b"\x1f\x8b"
 
 
 def at_home(path: PathLike) -> Path:
@@ -43,30 +31,40 @@ def at_home(path: PathLike) -> Path:
         raise InputError(f"{path}: no such home folder; write ./{path} for a local name") from None
 
 
-def require_size(path: PathLike, size: int) -> None:
-    """Refuse a file whose unpacked `size` in bytes is over the limit."""
-    if size > MAX_UNPACKED_BYTES:
+def require_size(path: PathLike, size: int, limit: int | None = None) -> None:
+    """Refuse a file whose unpacked `size` in bytes is over the `limit`, by default 2 GiB."""
+    if size > (limit := limit or MAX_UNPACKED_BYTES):
+        words = f"{limit / 2**30:g} GiB" if limit >= 2**30 else f"{limit / 2**20:g} MiB"
         raise InputError(
-            f"{path}: unpacks to more than the limit of {MAX_UNPACKED_BYTES / 2**30:g} GiB. "
-            "Rebin it to wider time bins, cut it to the time around the burst, or split it by "
-            "burst and merge the reduced parts."
+            f"{path}: unpacks to more than the limit of {words}. Rebin it to wider time bins, cut "
+            "it to the time around the burst, or split it by burst and merge the reduced parts."
         )
 
 
-def read_bytes(path: PathLike, first: int | None = None) -> bytes:
+def read_bytes(path: PathLike, first: int | None = None, *, limit: int | None = None) -> bytes:
     """Return a file's content, or only its `first` bytes. Gzip is recognised and unpacked."""
+    limit = limit or MAX_UNPACKED_BYTES
     try:
-        with open(path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
+        with open(path, "rb") as opened:
+            file: Any = opened
+            if first is None and not os.path.isfile(path):  # a pipe or device states no size
+                file = io.BytesIO()
+                while chunk := opened.read(2**24):
+                    file.write(chunk)
+                    require_size(path, file.tell(), limit)
+                size, is_packed = file.tell(), file.getbuffer()[:2] == _GZIP
+                file.seek(0)
+            else:
+                size, is_packed = os.fstat(file.fileno()).st_size, file.peek(2)[:2] == _GZIP
             if first is None:
-                require_size(path, size)
-            if file.peek(2)[:2] != b"\x1f\x8b":
-                return file.read(first)
-            if first is None and size > MAX_UNPACKED_BYTES // 1100:
+                require_size(path, size, limit)
+            if not is_packed:
+                return bytes(file.read(first))
+            if first is None and size > limit // 1100:
                 # It could unpack to too much, so count before keeping anything.
                 with gzip.open(file) as packed:
                     while packed.read(2**24):
-                        require_size(path, packed.tell())
+                        require_size(path, packed.tell(), limit)
                 file.seek(0)
             with gzip.open(file) as packed:
                 return packed.read(first)
@@ -74,48 +72,6 @@ def read_bytes(path: PathLike, first: int | None = None) -> bytes:
         raise InputError(f"{path}: the gzip file is truncated or damaged ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
-
-
-def decode(content: bytes, source: str) -> str:
-    """Return the text of a file in UTF-8, UTF-16, UTF-32 or a Western code page."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    head = content[:400]
-    if encoding == "utf-8" and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"{source}: is not valid {encoding} text ({error.reason})") from None
-        # Byte by byte, so that one stray byte does not change the names that are valid UTF-8.
-        text = content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
-        if "\0" not in text:
-            line = content.count(b"\n", 0, error.start) + 1
-            warn(
-                f"{source}: line {line} has text that is not UTF-8; it was read as Windows-1252. "
-                "Numbers are unaffected; if names look wrong, save it as UTF-8."
-            )
-    text = text.rstrip("\x1a\0").lstrip("\ufeff")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(
-            f"{source}: line {line} holds a NUL byte, so this is damaged text, or a binary file "
-            "of a kind that bayesline does not read here"
-        )
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def read_toml(path: PathLike) -> dict[str, Any]:
-    """Return the content of a TOML file."""
-    text = decode(read_bytes(path), str(path))
-    with suppress(tomllib.TOMLDecodeError):
-        return tomllib.loads(text)
-    # Text that was copied from a page brings its code fence and its wide or no-break spaces.
-    text = re.sub(r"(?m)^```\w*$", "", re.sub(r"[^\S\n]", " ", text))
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
 
 
 def is_among(path: PathLike, others: Iterable[PathLike]) -> bool:

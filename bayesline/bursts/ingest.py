@@ -13,7 +13,16 @@ from bayesline.bursts.ingest_burst import BurstOutcome, BurstTask, ingest_burst,
 from bayesline.bursts.ingested import IngestedSurvey
 from bayesline.bursts.needless_files import needless_files
 from bayesline.display import counted
-from bayesline.errors import BayeslineWarning, InputError, require_number, suggestion, warn
+from bayesline.errors import (
+    BayeslineWarning,
+    InputError,
+    printable,
+    recorded_warnings,
+    require_number,
+    shortened,
+    suggestion,
+    warn,
+)
 from bayesline.files import PathLike, require_writable
 from bayesline.instruments.inventory import LeftOut, take_inventory
 from bayesline.instruments.names import burst_key, detector_key
@@ -87,11 +96,14 @@ def ingest(
     folder = None if plots is None else os.path.abspath(os.path.expanduser(plots))
     if folder is not None:
         require_writable(os.path.join(folder, "plot.png"))
-    given = {} if windows is None else overrides.read_windows(windows)
+    with recorded_warnings() as cautions:
+        unread = detections is None
+        given = {} if windows is None else overrides.read_windows(windows, say_detections=unread)
+        rows = {} if angles is None else overrides.read_detectors(angles, say_detections=unread)
+        marked = None if detections is None else overrides.read_names(detections, detected=True)
     by_burst: dict[str, dict[str, overrides.GivenDetector]] = {}
-    for key, entry in ({} if angles is None else overrides.read_detectors(angles)).items():
+    for key, entry in rows.items():
         by_burst.setdefault(key[0], {})[key[1]] = entry
-    marked = None if detections is None else overrides.read_names(detections, detected=True)
 
     with without_fits_warnings():
         found, left_out = take_inventory(places, prefer.lower(), threads, cluster, burst)
@@ -118,7 +130,7 @@ def ingest(
     if burst is not None and burst_key(str(burst)) not in found:
         notes.append(f"No light curve is named {burst}: a name in a file's headers comes first.")
     needless = needless_files((f for each in kept for f in found[burst_key(each.name)]), left_out)
-    survey = _assemble(kept, marked, left_out, notes, timed, needless)
+    survey = _assemble(kept, marked, left_out, notes, cautions, timed, needless)
     for note in survey.notes:
         warn(note)
     return survey
@@ -158,7 +170,7 @@ def _nothing_usable(places: Sequence[str], left_out: Sequence[LeftOut]) -> Input
 
 def _some(names: Collection[str], most: int = 8) -> str:
     rest = f" and {len(names) - most} more" * (len(names) > most)
-    return ", ".join(sorted(names)[:most]) + rest
+    return ", ".join(map(shortened, sorted(names)[:most])) + rest
 
 
 def _unused_settings(
@@ -184,6 +196,7 @@ def _assemble(
     marked: list[str] | None,
     left_out: Sequence[LeftOut],
     notes: list[str],
+    cautions: list[str],
     timed: set[str],
     needless: frozenset[str] = frozenset(),
 ) -> IngestedSurvey:
@@ -194,6 +207,7 @@ def _assemble(
     present = {burst_key(burst.name) for burst in bursts}
     if lost := [name for key, name in lines.items() if key not in present]:
         notes.append(f"Detections NOT counted, as the survey lacks the burst: {_some(lost, 50)}.")
+        cautions.append(printable(notes[-1]))
     raised = [(b.name, d) for b in bursts for d in b.detectors if d.record["flags"]]
     if guessed := [d.e_low for _, d in raised if "e_low_estimated" in d.record["flags"]]:
         low, high = min(guessed), max(guessed)
@@ -218,6 +232,7 @@ def _assemble(
         simulated=any(d.record["instrument"] == "SIMULATED" for b in bursts for d in b.detectors),
         left_out=tuple(left_out),
         notes=tuple(notes),
+        cautions=tuple(cautions),
         _files=files,
         _needless=needless,
         _given_windows=frozenset(timed),

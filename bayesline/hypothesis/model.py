@@ -11,7 +11,14 @@ from typing import Any
 import numpy as np
 
 from bayesline.arrays import Floats
-from bayesline.errors import InputError, printable, require_number, suggestion
+from bayesline.errors import (
+    InputError,
+    printable,
+    quoted,
+    require_number,
+    require_sentences,
+    suggestion,
+)
 from bayesline.hypothesis.detectability import CustomDetectability, Detectability
 from bayesline.hypothesis.persistence import CustomPersistence, Persistence, PowerLaw, Uniform
 from bayesline.hypothesis.uncertainty import Spread, Uncertainty
@@ -63,19 +70,17 @@ class Model:
             part = getattr(self, name)
             if not isinstance(part, base):
                 if isinstance(part, type) or not callable(part):
-                    raise InputError(f"{name} must be a {base.__name__} or a function: {part!r}")
+                    raise InputError(
+                        f"{name} must be a {base.__name__} or a function: {quoted(part)}"
+                    )
                 object.__setattr__(self, name, wrapper(part))
         for name, choices in BURST_RULES.items():
             if (rule := getattr(self, name)) not in choices:
-                raise InputError(f"unknown {name} rule {rule!r}. {suggestion(rule, choices)}")
-        if not isinstance(self.cautions, list | tuple) or not all(
-            isinstance(sentence, str) for sentence in self.cautions
-        ):
-            raise InputError(f"cautions must be a list of sentences, not {self.cautions!r}")
-        object.__setattr__(self, "cautions", tuple(self.cautions))
+                raise InputError(f"unknown {name} rule {quoted(rule)}. {suggestion(rule, choices)}")
+        object.__setattr__(self, "cautions", require_sentences("cautions", self.cautions))
         if self.band is not None:
             if not isinstance(self.band, list | tuple) or len(self.band) != 2:
-                raise InputError(f"band must be two energies in keV, not {self.band!r}")
+                raise InputError(f"band must be two energies in keV, not {quoted(self.band)}")
             low = require_number("the band's lower end", self.band[0], at_least=0)
             high = require_number("the band's upper end", self.band[1], above=low)
             object.__setattr__(self, "band", (low, high))
@@ -115,7 +120,9 @@ class Model:
                     values[name] = spreads[name].median
             parts[label] = dataclasses.replace(part, **values) if values else part
         for name in changes:
-            raise InputError(f"the model has no parameter {name!r}. {suggestion(name, known)}")
+            raise InputError(
+                f"the model has no parameter {quoted(name)}. {suggestion(name, known)}"
+            )
         kept = {name: spread for name, spread in spreads.items() if spread.scale > 0}
         pairs = tuple(c for c in self.uncertainty.correlations if c[0] in kept and c[1] in kept)
         uncertainty = direct.get("uncertainty", Uncertainty(tuple(kept.values()), pairs))

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import betaln
 
 from bayesline.arrays import Floats
-from bayesline.errors import InputError, require_number, suggestion
+from bayesline.errors import InputError, quoted, require_number, suggestion
 
 
 class Prior(ABC):
@@ -88,7 +88,7 @@ def load_prior(prior: str | Prior) -> Prior:
     name, _, arguments = str(prior).strip().lower().partition(":")
     name = name.strip().replace("-", "_")
     if name not in _FORMS:
-        raise InputError(f"unknown prior {prior!r}. {suggestion(name, _FORMS.values())}")
+        raise InputError(f"unknown prior {quoted(prior)}. {suggestion(name, _FORMS.values())}")
     try:
         values = [float(word) for word in arguments.split(",")] if arguments else []
     except ValueError:
@@ -102,4 +102,4 @@ def load_prior(prior: str | Prior) -> Prior:
             return Beta(a, b)
         case "log_uniform", [minimum]:
             return LogUniform(minimum)
-    raise InputError(f"cannot read the prior {prior!r}; write it as {_FORMS[name]}")
+    raise InputError(f"cannot read the prior {quoted(prior)}; write it as {_FORMS[name]}")

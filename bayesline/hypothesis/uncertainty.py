@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesline.arrays import Floats
-from bayesline.errors import InputError, require_number, suggestion
+from bayesline.errors import InputError, quoted, require_number, shortened, suggestion
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Spread:
         keys = ["median", "sigma"] + ["sd"] * (name == "angle_slope")
         for key in entry:
             if key not in keys:
-                raise InputError(f"unknown key {key!r} in {name}. {suggestion(key, keys)}")
+                raise InputError(f"unknown key {quoted(key)} in {name}. {suggestion(key, keys)}")
         if "median" not in entry or len(entry) != 2:
             raise InputError(f"an uncertain {name} is written {{ median = ..., sigma = ... }}")
         key = "sigma" if "sigma" in entry else "sd"
@@ -58,7 +58,7 @@ class Uncertainty:
     def __post_init__(self) -> None:
         pairs = [set(pair) for pair in itertools.combinations(self.names, 2)]
         for first, second, value in self.correlations:
-            label = f"the correlation {first}.{second}"
+            label = f"the correlation {shortened(first)}.{shortened(second)}"
             if {first, second} not in pairs:
                 raise InputError(f"{label} needs two different uncertain parameters, named once")
             pairs.remove({first, second})

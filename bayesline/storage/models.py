@@ -9,13 +9,14 @@ from typing import Any
 
 import tomli_w
 
-from bayesline.errors import InputError, require_format, suggestion
-from bayesline.files import PathLike, read_toml, write_text
+from bayesline.errors import InputError, quoted, require_format, suggestion
+from bayesline.files import PathLike, write_text
 from bayesline.hypothesis.detectability import DETECTABILITIES, Detectability
 from bayesline.hypothesis.model import BURST_RULES, Model
 from bayesline.hypothesis.persistence import LAWS
 from bayesline.hypothesis.uncertainty import Spread, Uncertainty
 from bayesline.storage.presets import locate
+from bayesline.tables.text.toml import read_toml
 from bayesline.version import FORMAT_VERSION
 
 ModelLike = Model | Detectability | Mapping[str, Any] | PathLike
@@ -37,7 +38,7 @@ def load_model(model: ModelLike | None = None) -> Model:
     if isinstance(model, Mapping):
         return _from_dict(model, "custom")
     if model is not None and not isinstance(model, str | os.PathLike):
-        raise InputError(f"a model is a name, a path, a dict or a Model, not {model!r}")
+        raise InputError(f"a model is a name, a path, a dict or a Model, not {quoted(model)}")
     path = locate("model", DEFAULT_MODEL if model is None else model)
     record = read_toml(path)
     try:
@@ -65,14 +66,14 @@ def require_known(table: Mapping[str, Any], keys: Iterable[str], where: str) -> 
     known = list(keys)
     for key in table:
         if key not in known:
-            raise InputError(f"unknown key {key!r} {where}. {suggestion(key, known)}")
+            raise InputError(f"unknown key {quoted(key)} {where}. {suggestion(key, known)}")
 
 
 def text_entry(table: Mapping[str, Any], key: str, default: str = "") -> str:
     """Return an entry that must be text."""
     value = table.get(key, default)
     if not isinstance(value, str):
-        raise InputError(f"{key} must be text in quotes, not {value!r}")
+        raise InputError(f"{key} must be text in quotes, not {quoted(value)}")
     return value
 
 
@@ -120,14 +121,14 @@ def _part(
         raise InputError(f"[{table}] needs a kind: {', '.join(kinds)}")
     kind = text_entry(entries, "kind")
     if kind not in kinds:
-        raise InputError(f"unknown kind {kind!r} in [{table}]. {suggestion(kind, kinds)}")
+        raise InputError(f"unknown kind {quoted(kind)} in [{table}]. {suggestion(kind, kinds)}")
     del entries["kind"]
     parameters = {item.name: item for item in dataclasses.fields(kinds[kind])}
     for key in entries.keys() - parameters.keys():
-        raise InputError(f"the kind {kind!r} in [{table}] has no {key}; remove it")
+        raise InputError(f"the kind {quoted(kind)} in [{table}] has no {key}; remove it")
     for key, item in parameters.items():
         if key not in entries and item.default is dataclasses.MISSING:
-            raise InputError(f"[{table}] of kind {kind!r} needs {key}")
+            raise InputError(f"[{table}] of kind {quoted(kind)} needs {key}")
         if isinstance(entries.get(key), Mapping):
             spreads.append(Spread.from_dict(key, entries[key]))
             entries[key] = spreads[-1].median

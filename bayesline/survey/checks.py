@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
 
 from bayesline.arrays import Floats, Integers
-from bayesline.errors import warn
+from bayesline.survey import plausibility
 from bayesline.survey.lightcurves import (
     BIN_COLUMNS,
     DETECTOR_COLUMNS,
@@ -18,19 +19,21 @@ from bayesline.survey.lightcurves import (
     Detector,
     LightCurves,
 )
-from bayesline.survey.marks import detection_flags, is_simulated
+from bayesline.survey.marks import check_spellings, detection_flags, is_simulated
+from bayesline.tables.limits import require_within
 from bayesline.tables.table import Table
 
 #: The most bins that one detector may have: 2e10 spectra.
 MAX_BINS = 200_000
-
-_RAW_COUNTS = "Give raw counts, background included"
+#: The most light curves, of one detector each, that a survey may have.
+MAX_CURVES = 500_000
 
 
 def light_curves_from(table: Table, name: str) -> LightCurves:
     """Check a table with one row for each bin of each detector, and group it into bursts."""
     table.require(REQUIRED_COLUMNS)
     burst_code, burst_names = table.labels("burst")
+    check_spellings(table, burst_names)
     detector_code, detector_names = table.labels("detector")
     bins = {column: table.numbers(column, unit) for column, (unit, _) in BIN_COLUMNS.items()}
     _check_bins(table, bins)
@@ -39,6 +42,12 @@ def light_curves_from(table: Table, name: str) -> LightCurves:
     new_burst = np.diff(burst_code[order], prepend=-1) != 0
     new_curve = new_burst | (np.diff(detector_code[order], prepend=-1) != 0)
     first_rows = order[new_curve]
+    require_within(table.source, len(first_rows), MAX_CURVES, "light curves")
+    # From here on only each light curve's own values are needed, and memory is dear.
+    burst_code, detector_code = burst_code[first_rows], detector_code[first_rows]
+    for column in bins:
+        bins[column] = bins[column][order]
+        bins[column].flags.writeable = False
 
     def one_value(column: str, values: Any, starts: Any = new_curve) -> list[Any]:
         _check_constant(table, column, values, order, starts, starts is new_burst)
@@ -58,18 +67,17 @@ def light_curves_from(table: Table, name: str) -> LightCurves:
 
     grouped: dict[tuple[str, bool], list[Detector]] = {}
     places = [table.place(row) for row in np.minimum.reduceat(order, np.flatnonzero(new_burst))]
-    for index, rows in enumerate(np.split(order, np.flatnonzero(new_curve)[1:])):
-        burst = burst_names[burst_code[rows[0]]]
-        arrays: dict[str, Any] = {column: values[rows] for column, values in bins.items()}
-        for values in arrays.values():
-            values.flags.writeable = False
+    bounds = [*np.flatnonzero(new_curve).tolist(), len(order)]
+    for index, (start, stop) in enumerate(itertools.pairwise(bounds)):
+        burst, rows = burst_names[burst_code[index]], order[start:stop]
+        arrays: dict[str, Any] = {column: values[start:stop] for column, values in bins.items()}
         detector = Detector(
-            name=detector_names[detector_code[rows[0]]],
+            name=detector_names[detector_code[index]],
             **arrays,
             **{column: values[index] for column, values in fixed.items()},
             record={column: values[index] for column, values in records.items()},
         )
-        label = f"burst {burst!r}, detector {detector.name!r}"
+        label = plausibility.label(burst, detector)
         _check_times(table, detector, rows, label)
         _check_background(table, detector, rows, label)
         grouped.setdefault((burst, detected[index]), []).append(detector)
@@ -77,24 +85,35 @@ def light_curves_from(table: Table, name: str) -> LightCurves:
         Burst(burst, tuple(curves), seen, place)
         for ((burst, seen), curves), place in zip(grouped.items(), places, strict=True)
     )
-    return LightCurves(bursts, name, "detected" in table, is_simulated(table))
+    survey = LightCurves(bursts, name, "detected" in table, is_simulated(table))
+    plausibility.check_light_curves(survey, table.source)
+    return survey
 
 
 def _check_bins(table: Table, bins: dict[str, Floats]) -> None:
-    table.refuse(bins["t_stop"] <= bins["t_start"], "t_stop", "is not after t_start")
-    cause = f"is negative, as if the background had been subtracted. {_RAW_COUNTS}"
+    for column in ("t_start", "t_stop"):
+        table.refuse(np.abs(bins[column]) > 1e19, column, "is a fill value, not a time")
+    early = bins["t_stop"] <= bins["t_start"]
+    cause = "is not after t_start"
+    if (bins["t_stop"] == bins["t_start"]).mean() > 0.3:
+        cause += ". Were the times rounded, as happens to days or to mission time in a spreadsheet?"
+    elif early.mean() > 0.3:
+        cause += ". Is it the bin's width, or are the two columns swapped?"
+    table.refuse(early, "t_stop", cause)
+    cause = f"is negative, as if the background had been subtracted. {plausibility.RAW_COUNTS}"
     table.refuse(bins["counts"] < 0, "counts", cause)
     table.refuse(bins["counts"] > 1e30, "counts", "is a fill value, not a count")
     table.refuse(bins["background_rate"] < 0, "background_rate", "is negative")
+    table.refuse(bins["background_rate"] > 1e30, "background_rate", "is a fill value, not a rate")
 
 
 def _geometry(table: Table, column: str) -> Floats:
     values = table.numbers(column, DETECTOR_COLUMNS[column][0])
+    if column == "angle":
+        plausibility.require_angles(table, values)
     table.refuse(values < 0, column, "is negative")
     if column == "band_width":
         table.refuse(values == 0, column, "must be above 0")
-    if column == "angle":
-        table.refuse(values > 180, column, "is above 180 degrees")
     return values
 
 
@@ -105,13 +124,12 @@ def _check_constant(
     changes = (ordered[1:] != ordered[:-1]) & ~starts[1:]
     if changes.any():
         before, after = order[changes.argmax()], order[changes.argmax() + 1]
-        cells = table.columns
-        owner = f"burst '{cells['burst'][after]}'"
-        owner += "" if by_burst else f", detector '{cells['detector'][after]}'"
+        owner = f"burst {table.cell(after, 'burst')}"
+        owner += "" if by_burst else f", detector {table.cell(after, 'detector')}"
         table.fail(
             after,
             column,
-            f"'{cells[column][after]}' conflicts with '{cells[column][before]}' in row "
+            f"{table.cell(after, column)} conflicts with {table.cell(before, column)} in row "
             f"{table.row_number(before)}; {owner} takes one value",
         )
 
@@ -133,11 +151,13 @@ def _check_times(table: Table, detector: Detector, rows: Integers, label: str) -
     bad = overlap > np.minimum(rounding, 0.02 * np.minimum(width[:-1], width[1:]))
     if bad.any():
         at = int(bad.argmax())
+        repeated = detector.t_start[at] == detector.t_start[at + 1]
+        cause = ". Was a file joined twice, or do two detectors share a name?" * bool(repeated)
         table.fail(
             rows[at + 1],
             "t_start",
             f"this bin overlaps the one in row {table.row_number(rows[at])} by "
-            f"{overlap[at]:.6g} s ({label})",
+            f"{overlap[at]:.6g} s ({label}){cause}",
         )
 
 
@@ -153,16 +173,6 @@ def _check_background(table: Table, detector: Detector, rows: Integers, label: s
         table.fail(
             rows[at],
             "counts",
-            f"{counts[at]:g} where the background alone gives {background[at]:.4g}; the counts "
-            f"of {label} look background-subtracted. {_RAW_COUNTS}",
-        )
-    if low.sum() >= len(counts) / 5:
-        warn(
-            f"{table.source}: {label} is more than 5 sigma below its background in {low.sum()} "
-            f"of {len(counts)} bins. Is the background too high, or already subtracted?"
-        )
-    elif expected == 0 and (counts != np.round(counts)).any():
-        warn(
-            f"{table.source}: {label} has no background and fractional counts. If they are "
-            f"background-subtracted, every SNR is too high. {_RAW_COUNTS}."
+            f"{counts[at]:g} where the background alone gives {background[at]:.4g} ({label}). "
+            + plausibility.why_below_background(detector),
         )

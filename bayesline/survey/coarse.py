@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayesline.arrays import Flags, Floats
-from bayesline.errors import InputError, printable, require_count, require_number
-from bayesline.survey.marks import detection_flags, is_simulated
+from bayesline.errors import InputError, printable, require_count, require_number, require_sentences
+from bayesline.survey.marks import check_spellings, detection_flags, is_simulated
 from bayesline.tables.table import Table
+
+#: The most that a summary may have.
+MAX_DETECTIONS = 10_000_000
 
 
 def _hash(values: object) -> str:
@@ -66,8 +69,10 @@ def burst_table_from(table: Table, name: str) -> BurstTable:
     table.require(("burst", "m"))
     codes, names = table.labels("burst")
     table.refuse(pd.Index(codes).duplicated(), "burst", "appears twice; a burst counts once")
+    check_spellings(table, names)
     m = table.numbers("m")
-    table.refuse((m < 0) | (m > 1 + 1e-12), "m", "is not between 0 and 1")
+    hint = ". If it is a percentage, write the heading as m [%]" * bool(1 < m.max() <= 100)
+    table.refuse((m < 0) | (m > 1 + 1e-12), "m", f"is not between 0 and 1{hint}")
     detected = detection_flags(table)
     table.refuse(detected & (m == 0), "m", "allows no detection, yet the burst is marked detected")
     order = np.argsort(codes)
@@ -96,7 +101,9 @@ class Summary:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "M", require_number("M", self.M, at_least=0, at_most=1e12))
-        object.__setattr__(self, "detections", require_count("detections", self.detections))
+        detections = require_count("detections", self.detections, at_most=MAX_DETECTIONS)
+        object.__setattr__(self, "detections", detections)
+        object.__setattr__(self, "cautions", require_sentences("cautions", self.cautions))
         if self.detections > self.M:
             raise InputError(
                 f"detections = {self.detections} exceeds M = {self.M:g}; a summary stands for M "

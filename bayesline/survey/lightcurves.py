@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesline.arrays import Floats
-from bayesline.errors import InputError, printable, suggestion
+from bayesline.errors import InputError, printable, quoted, suggestion
 
 #: Unit and meaning of the columns that change from bin to bin.
 BIN_COLUMNS = {
@@ -108,7 +108,9 @@ class LightCurves:
             if burst.name == name:
                 return burst
         hint = suggestion(name, [burst.name for burst in self.bursts])
-        raise InputError(f"{self.name} has no burst {name!r}. {hint if len(hint) < 200 else ''}")
+        raise InputError(
+            f"{self.name} has no burst {quoted(name)}. {hint if len(hint) < 200 else ''}"
+        )
 
     def __iter__(self) -> Any:
         return iter(self.bursts)

@@ -1,29 +1,95 @@
-"""The optional columns that every survey table may carry."""
+"""The optional columns that every survey table may carry, and the names of its bursts."""
 
 from __future__ import annotations
 
 import difflib
+import json
+import re
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from bayesline.arrays import Flags
-from bayesline.errors import InputError
+from bayesline.errors import InputError, quoted, shortened, warn
 from bayesline.tables.table import Table
+
+_LIKE_DETECTED = re.compile(r"(^|_)(has|is|any)?(lines?|det|seen|found|candidate|feature)\??($|_)")
+_OWN_COLUMNS = ("simulated", "format_version", "flags", "cautions")
+_MOST_CAUTIONS = 100
 
 
 def detection_flags(table: Table) -> Flags:
-    """Return the ``detected`` column, or no detections if there is none."""
+    """Return the ``detected`` column, or no detections if no other column could hold them."""
     if "detected" in table:
         return table.flags("detected")
-    # A misspelt column would silently turn detections into non-detections.
-    for name in table.columns:
-        near = "detect" in name or difflib.get_close_matches(name, ["detected"], cutoff=0.8)
-        if near and "detector" not in name and "detectab" not in name:
-            raise InputError(
-                f"{table.source}: has a column {name!r} but none named 'detected'. Rename it "
-                "to 'detected' if it marks the bursts with lines, or else remove it."
+    for name in other_columns(table, table.attrs.get("expected", ())):
+        answers, hinted = table.yes_or_no(name), _LIKE_DETECTED.search(name)
+        if marks_detections(table, name):
+            raise not_named_detected(table, name)
+        some_yes = True in answers and (False in answers or not table.filled(name).all())
+        if some_yes or (hinted and not answers and _is_filled(table, name)):
+            warn(
+                f"{table.source}: the column {quoted(name)} was not read. If it marks the bursts "
+                "with lines, rename it to 'detected': without that, none has a line."
             )
     return np.zeros(len(table), dtype=bool)
+
+
+def marks_detections(table: Table, name: str) -> bool:
+    """Tell whether a column has a yes in it, and a name that speaks of lines or their detection."""
+    named = _LIKE_DETECTED.search(name) or ("detect" in name and "detector" not in name)
+    return bool(named) and True in table.yes_or_no(name)
+
+
+def other_columns(table: Table, known: Collection[str]) -> list[str]:
+    """Return the columns beyond the `known` ones, and refuse a misspelt ``detected`` among them."""
+    others = [name for name in table.columns if name not in (*known, *_OWN_COLUMNS)]
+    for name in others:
+        near = "detect" in name or difflib.get_close_matches(name, ["detected"], cutoff=0.8)
+        if near and "detector" not in name and "detectab" not in name:
+            raise not_named_detected(table, name)
+    return others
+
+
+def not_named_detected(table: Table, name: str) -> InputError:
+    """Return the error for a column that seems to hold the detections under another name."""
+    kind = "yes/no column" if table.yes_or_no(name) else "column"
+    return InputError(
+        f"{table.source}: has a {kind} {quoted(name)} but none named 'detected'. Rename it to "
+        "'detected' if it marks the bursts with lines, or else remove it."
+    )
+
+
+def _is_filled(table: Table, name: str) -> bool:
+    """Tell whether a column could mark bursts with an x, a tick or a line's energy."""
+    return np.ndim(table.columns[name]) == 1 and bool(table.filled(name).any())
+
+
+def stored_cautions(table: Table) -> list[str]:
+    """Return the cautions that were saved with a survey: a JSON list, or a plain sentence."""
+    texts = table.distinct("cautions") if "cautions" in table else []
+    cautions = []
+    for text in [*texts, *filter(None, [table.attrs.get("cautions")])][:_MOST_CAUTIONS]:
+        try:
+            listed = json.loads(text) if text.startswith('["') else [text]
+        except (ValueError, RecursionError):
+            listed = [text]
+        cautions += [shortened(each, 2000) for each in listed if isinstance(each, str)]
+    return cautions[:_MOST_CAUTIONS]
+
+
+def check_spellings(table: Table, names: Sequence[str]) -> None:
+    """Warn of names that are probably one burst's, which would then count twice."""
+    spellings: dict[str, str] = {}
+    pairs = []
+    for text in names:
+        plain = "".join(text.casefold().split()).strip("'\"")
+        plain = plain.removeprefix("bn").removeprefix("grb").removesuffix(".0").lstrip("0")
+        if (other := spellings.setdefault(plain, text)) != text:
+            pairs.append(f"{quoted(other)} and {quoted(text)}")
+    if pairs:
+        more = f", as are {len(pairs) - 1} more such pairs" * (len(pairs) > 1)
+        warn(f"{table.source}: {pairs[0]} are read as two bursts{more}.")
 
 
 def is_simulated(table: Table) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import threading
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,8 +14,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesline.errors import InputError, require_format
+from bayesline.errors import InputError, require_format, shortened
 from bayesline.files import PathLike, read_bytes, replacing, require_size
+from bayesline.tables import limits
+from bayesline.tables.classic_netcdf import require_whole
 from bayesline.tables.table import Table, split_heading
 from bayesline.version import FORMAT_VERSION, __version__
 
@@ -34,6 +38,9 @@ _OTHER_FORMATS = (
     ".gz",
 )
 _TEXT_BLOCK = 200_000  # rows held as Python strings at once
+MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+#: The netCDF and HDF5 libraries crash if two threads are in them, even for different files.
+_LIBRARY = threading.RLock()
 
 
 def stamp(content: str) -> dict[str, Any]:
@@ -43,8 +50,7 @@ def stamp(content: str) -> dict[str, Any]:
 
 def is_netcdf(path: PathLike) -> bool:
     """Tell by its first bytes whether a file is netCDF. A pipe never is."""
-    marks = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-    return Path(path).is_file() and read_bytes(path, 4) in marks
+    return Path(path).is_file() and read_bytes(path, 4) in MARKS
 
 
 def require_netcdf_name(path: PathLike) -> None:
@@ -56,14 +62,16 @@ def require_netcdf_name(path: PathLike) -> None:
 def write_groups(groups: Mapping[str, xr.Dataset], path: PathLike) -> None:
     """Write datasets as the groups of one file; the root group is named ``"/"``."""
     require_netcdf_name(path)
-    with replacing(path) as temporary:
+    with replacing(path) as temporary, _LIBRARY:
         for name, dataset in sorted(groups.items()):
             dataset = dataset.drop_encoding()
+            # A survey is read as it stands, so a checksum must tell if it was damaged.
+            checked = dataset.attrs.get("content") == "survey"
             packed = {
-                key: {"zlib": True, "complevel": 4, "shuffle": True}
+                key: {"zlib": True, "complevel": 4, "shuffle": True, "fletcher32": checked}
                 | ({"dtype": "S1"} if variable.dtype.kind in "OU" else {})
                 for key, variable in dataset.data_vars.items()
-                if variable.size > 2000
+                if variable.size > 2000 or checked
             }
             place: dict[str, Any] = {"mode": "w"} if name == "/" else {"mode": "a", "group": name}
             try:
@@ -78,26 +86,37 @@ def _opened(path: PathLike) -> Iterator[Any]:
         read_bytes(path, 1)
         raise InputError(f"{path}: is not a netCDF file")
     try:
+        require_whole(path)
         # An absolute path, so that netCDF cannot take it for a URL.
-        with netCDF4.Dataset(Path(path).resolve()) as file:
+        with _LIBRARY, netCDF4.Dataset(Path(path).resolve()) as file:
             if "format_version" in file.ncattrs() and "bayesline_version" in file.ncattrs():
                 require_format(file.format_version, str(path))
-            sizes = (v.size * (np.dtype(v.dtype).itemsize or 8) for v in file.variables.values())
-            require_size(path, sum(sizes))
+            require_size(path, _unpacked_size(file))
             yield file
-    except (OSError, RuntimeError, AttributeError) as error:
-        raise InputError(f"{path}: the netCDF file is damaged or packed ({error})") from None
+    except InputError:
+        raise
+    except (OSError, RuntimeError, AttributeError, ValueError, TypeError, LookupError) as error:
+        cause = shortened(getattr(error, "strerror", None) or error, 160)
+        raise InputError(f"{path}: the netCDF file is damaged or packed ({cause})") from None
+
+
+def _unpacked_size(group: Any) -> int:
+    """Return the bytes that a group's variables take in memory, without its inner groups."""
+    sizes = ((math.prod(v.shape), np.dtype(v.dtype).itemsize) for v in group.variables.values())
+    return sum(count * (item or 8) for count, item in sizes)
 
 
 def read_attrs(path: PathLike) -> dict[str, Any]:
     """Return the attributes of the root group."""
     with _opened(path) as file:
-        return {name: file.getncattr(name) for name in file.ncattrs()}
+        return _attrs(file)
 
 
 def read_groups(path: PathLike, names: Collection[str] | None = None) -> dict[str, xr.Dataset]:
     """Load the root and every group, or only those in `names`. Times stay plain numbers."""
     with _opened(path) as file:
+        groups = {n: g for n, g in file.groups.items() if names is None or n in names}
+        require_size(path, sum(map(_unpacked_size, (file, *groups.values()))))
         return {
             name: xr.open_dataset(
                 xr.backends.NetCDF4DataStore(group), decode_times=False, decode_timedelta=False
@@ -105,8 +124,7 @@ def read_groups(path: PathLike, names: Collection[str] | None = None) -> dict[st
             .load()
             .drop_encoding()
             .copy()  # a copy is no longer tied to the file
-            for name, group in {"/": file, **file.groups}.items()
-            if names is None or name == "/" or name in names
+            for name, group in {"/": file, **groups}.items()
         }
 
 
@@ -118,20 +136,32 @@ def read_rows(path: PathLike, expected: Collection[str]) -> Table | None:
         if len(wanted) != 1 or len(along := wanted.pop()) != 1:
             return None
         variables = {name: file[name] for name, shape in shapes.items() if shape == along}
-        units = {name: str(getattr(each, "units", "")) for name, each in variables.items()}
-        cells = [_column(variable) for variable in variables.values()]
-        return Table.from_headings(variables, cells, str(path), units=units)
+        # Their size in bytes is already limited.
+        limits.require_shape(str(path), 0, len(variables))
+        limits.require_shape(str(path), len(file.dimensions[along[0]]), 1)
+        cells = [_column(variable, str(path)) for variable in variables.values()]
+        table = Table.from_headings(variables, cells, str(path))
+        table.declare_from({n: _attrs(v) for n, v in variables.items()}, _attrs(file), expected)
+        return table
+
+
+def _attrs(holder: Any) -> dict[str, Any]:
+    return {name: holder.getncattr(name) for name in holder.ncattrs()}
 
 
 def _dimensions(variable: Any) -> tuple[str, ...]:
     return tuple(variable.dimensions[:-1] if variable.dtype == "S1" else variable.dimensions)
 
 
-def _column(variable: Any) -> Any:
+def _column(variable: Any, source: str) -> Any:
     if np.dtype(variable.dtype).kind not in "US":
         values = variable[:]
         masked = np.ma.is_masked(values)
-        return values.astype(float).filled(np.nan) if masked else np.asarray(values)
+        return (
+            values.astype(np.result_type(values, np.float32)).filled(np.nan)
+            if masked
+            else np.asarray(values)
+        )
     variable.set_auto_chartostring(False)
     variable.set_auto_mask(False)
     codes, names = np.empty(len(variable), dtype=np.int32), dict[str, int]()
@@ -143,4 +173,5 @@ def _column(variable: Any) -> Any:
         texts = (x.decode("utf-8", "replace") if isinstance(x, bytes) else x for x in distinct)
         known = np.array([names.setdefault(text, len(names)) for text in texts])
         codes[start : start + _TEXT_BLOCK] = known[local]
+        limits.require_within(source, len(names), limits.MAX_NAMES, "names in a column")
     return pd.Categorical.from_codes(codes, list(names))

@@ -1,32 +1,45 @@
-"""The one way in for tables: text, ECSV, FITS, xlsx or netCDF, recognised by content."""
+"""The one way in for tables, whose format is recognised by content."""
 
 from __future__ import annotations
 
+import bz2
+import gzip
 import io
-import itertools
+import lzma
+import math
 import os
 import re
-import warnings
 import zipfile
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesline.errors import InputError, require_format
-from bayesline.files import PathLike, decode, read_bytes, require_size
-from bayesline.tables import delimited, netcdf
-from bayesline.tables.table import Table, split_heading
+from bayesline.errors import InputError, require_format, shortened
+from bayesline.files import PathLike, read_bytes, require_size
+from bayesline.tables import astronomy, limits, netcdf
+from bayesline.tables.table import Table, no_header, split_heading
+from bayesline.tables.text.decoding import decode
+from bayesline.tables.text.parsing import parse_text
+from bayesline.tables.workbook import from_workbook
 
 TableLike: TypeAlias = PathLike | pd.DataFrame | xr.Dataset
+#: Given plain text and its file's name, returns its table if it is one without a header.
+Headerless: TypeAlias = Callable[[str, str], Table | None]
 
 _FITS, _ZIP, _OLD_EXCEL = b"SIMPLE  =", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PACKINGS: dict[bytes, tuple[str, Any]] = {
+    rb"\x1f\x8b": ("gzip", gzip),
+    rb"BZh\d1AY&SY": ("bzip2", bz2),
+    rb"\xfd7zXZ": ("xz", lzma),
+}
 
 
-def read_table(source: TableLike, expected: Collection[str]) -> Table:
+def read_table(
+    source: TableLike, expected: Collection[str], headerless: Headerless | None = None
+) -> Table:
     """Read a table from a file, a DataFrame, a Dataset or an astropy table.
 
     Parameters
@@ -34,77 +47,95 @@ def read_table(source: TableLike, expected: Collection[str]) -> Table:
     expected
         Lower-case column names, by which the header row, sheet or extension is found. The
         caller checks for the ones that it needs, with `Table.require`.
+    headerless
+        Has the first try at a text file.
     """
     if isinstance(source, pd.DataFrame):
+        limits.require_shape("DataFrame", *source.shape)
         table = Table.from_frame(source)
+        table.declare_from({}, source.attrs, expected)
     elif isinstance(source, xr.Dataset):
         table = _from_dataset(source, "Dataset", expected)
     elif hasattr(source, "colnames"):
-        table = _from_astropy(source, "table")
+        table = astronomy.from_astropy(source, "table", expected)
+    elif isinstance(source, str | os.PathLike):
+        table = _from_file(os.path.expanduser(source), expected, headerless)
     else:
-        table = _from_file(source, expected)
+        raise InputError(f"a table is a file, DataFrame or Dataset, not a {type(source).__name__}")
     table.attrs["expected"] = tuple(expected)
+    table.declare_from_columns(expected)
     if "format_version" in table and len(table):
         require_format(table.numbers("format_version").max(), table.source)
     return table
 
 
-def headerless_rows(
-    path: PathLike, names: Collection[str], separators: str
-) -> list[delimited.Row] | None:
-    """Return the rows of a text file in which no row has any of these column `names`, or None.
-
-    Comments and empty rows are passed over. The separator is the first that a row holds.
-    """
-    path = os.path.expanduser(path)
-    if netcdf.is_netcdf(path) or read_bytes(path, 10).startswith((_FITS, _ZIP, _OLD_EXCEL)):
-        return None
-    return delimited.bare_rows(decode(read_bytes(path), path), path, names, separators)
-
-
-def _from_file(path: PathLike, expected: Collection[str]) -> Table:
-    source = path = os.path.expanduser(path)
-    if netcdf.is_netcdf(path):
-        if (table := netcdf.read_rows(path, expected)) is not None:
+def _from_file(source: str, expected: Collection[str], headerless: Headerless | None) -> Table:
+    if netcdf.is_netcdf(source):
+        if (table := netcdf.read_rows(source, expected)) is not None:
             return table
-        return _from_dataset(netcdf.read_groups(path)["/"], source, expected)
-    content = read_bytes(path)
+        return _from_dataset(netcdf.read_groups(source, ())["/"], source, expected)
+    content = _unpacked(read_bytes(source, limit=limits.MAX_TABLE_BYTES), source)
     if content.startswith(_FITS):
-        return _from_fits(content, source, expected)
+        return astronomy.from_fits(content, source, expected)
     if content.startswith(_ZIP):
-        return _from_workbook(content, source, expected)
+        return from_workbook(content, source, expected)
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{source}: is an old or encrypted Excel file; save it as xlsx or CSV")
+    if content.startswith(netcdf.MARKS):
+        raise InputError(f"{source}: holds netCDF, which must be a file of its own; unpack it")
+    if re.match(rb"(\xef\xbb\xbf)?\s*<", content[:99]) and b"VOTABLE" in content[:10_000]:
+        return astronomy.from_votable(content, source, expected)
     text = decode(content, source)
     del content
-    if text.lstrip().startswith("# %ECSV"):
-        from astropy.table import Table as AstropyTable
-
-        with _reading(source, "ECSV"):
-            return _from_astropy(AstropyTable.read(text.split("\n"), format="ascii.ecsv"), source)
-    return delimited.parse_text(text, source, expected)
+    table = astronomy.from_text(text, source, expected)
+    if table is None and headerless:
+        table = headerless(text, source)
+    return parse_text(text, source, expected) if table is None else table
 
 
-@contextmanager
-def _reading(source: str, kind: str) -> Iterator[None]:
-    """Report whatever a third-party parser raises on a damaged file as bad input."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{source}: is not a whole, valid {kind} file ({error})") from None
+def _unpacked(content: bytes, source: str) -> bytes:
+    """Return the one table in a zip, gzip, bzip2 or xz file, and anything else as it is."""
+    if content.startswith(_ZIP):
+        with astronomy.reading(source, "xlsx or zip"):
+            content = _zipped_table(content, source)
+    for mark, (kind, module) in _PACKINGS.items():
+        if re.match(mark, content):
+            with astronomy.reading(source, kind), module.open(io.BytesIO(content)) as packed:
+                while packed.read(2**24):  # count before keeping anything
+                    require_size(source, packed.tell(), limits.MAX_TABLE_BYTES)
+                packed.seek(0)
+                return bytes(packed.read())
+    return content
+
+
+def _zipped_table(content: bytes, source: str) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        names = archive.namelist()
+        if "[Content_Types].xml" in names or any(name.startswith("xl/") for name in names):
+            return content
+        if "content.xml" in names:
+            raise InputError(f"{source}: is an OpenDocument file; save it as xlsx or CSV")
+        extras = r"(?i)/$|(^|/)(__MACOSX/|\.|read_?me[^/]*$|thumbs\.db$)"
+        tables = [each for each in archive.infolist() if not re.search(extras, each.filename)]
+        if len(tables) != 1:
+            listed = shortened(", ".join(each.filename for each in tables))
+            raise InputError(
+                f"{source}: holds {len(tables)} files ({listed}); zip only the one table"
+            )
+        require_size(source, tables[0].file_size, limits.MAX_TABLE_BYTES)
+        with archive.open(tables[0]) as member:
+            return member.read(tables[0].file_size + 1)
 
 
 def _from_dataset(dataset: xr.Dataset, source: str, expected: Collection[str]) -> Table:
-    wanted = {str(name) for name in dataset.variables if split_heading(name)[0] in expected}
+    wanted = {name for name in dataset.variables if split_heading(name)[0] in expected}
     dims = [dim for dim in dataset.dims if any(dim in dataset[name].dims for name in wanted)]
     dataset = dataset.drop_dims([dim for dim in dataset.dims if dim not in dims])
     if not dims:
-        raise delimited.no_header(source, expected)
-    units = {name: str(dataset[name].attrs.get("units", "")) for name in dataset.variables}
+        raise no_header(source, expected)
+    # A grid is spread out to whole columns, each with an index beside it.
+    size = math.prod(dataset.sizes[dim] for dim in dims)
+    limits.require_shape(source, size, len(dataset.variables) + len(dims) - 1)
     frame = dataset.to_dataframe()
     rows = np.arange(1, len(frame) + 1)
     if len(dims) > 1:  # a ragged survey on a grid is padded with NaN
@@ -113,77 +144,8 @@ def _from_dataset(dataset: xr.Dataset, source: str, expected: Collection[str]) -
         if full:
             present = frame[full].notna().any(axis=1).to_numpy()
             frame, rows = frame[present], rows[present]
-    table = Table.from_frame(frame, source, units)
+    table = Table.from_frame(frame, source)
     table.rows = rows
+    attributes = {name: dataset[name].attrs for name in dataset.variables}
+    table.declare_from(attributes, dataset.attrs, expected)
     return table
-
-
-def _from_astropy(data: Any, source: str, units: dict[str, str] | None = None) -> Table:
-    cells, declared = [], {}
-    for name in data.colnames:
-        column = data[name]
-        declared[name] = str(getattr(column, "unit", None) or "")
-        values = np.asarray(getattr(column, "value", column))
-        if np.any(mask := getattr(column, "mask", False)):
-            values = values.astype(object)
-            values[mask] = None
-        cells.append(values)
-    return Table.from_headings(data.colnames, cells, source, units=declared | (units or {}))
-
-
-def _only_best(scores: dict[Any, int], source: str, part: str, expected: Collection[str]) -> Any:
-    top = max(scores.values(), default=0)
-    best = [key for key, score in scores.items() if score == top]
-    if not top:
-        raise delimited.no_header(source, expected)
-    if len(best) > 1:
-        raise InputError(f"{source}: the {part} {best} each hold such a table; keep only one")
-    return best[0]
-
-
-def _from_fits(content: bytes, source: str, expected: Collection[str]) -> Table:
-    from astropy.io import fits
-    from astropy.table import Table as AstropyTable
-
-    with _reading(source, "FITS"), fits.open(io.BytesIO(content)) as units:
-        scores = {
-            index: delimited.header_score(unit.columns.names, expected)
-            for index, unit in enumerate(units)
-            if isinstance(unit, fits.BinTableHDU | fits.TableHDU)
-        }
-        unit = units[_only_best(scores, source, "extensions", expected)]
-        # The units as written: astropy would pass over one that it cannot parse.
-        declared = {column.name: column.unit or "" for column in unit.columns}
-        return _from_astropy(AstropyTable.read(unit, unit_parse_strict="silent"), source, declared)
-
-
-def _from_workbook(content: bytes, source: str, expected: Collection[str]) -> Table:
-    import openpyxl
-
-    with _reading(source, "xlsx"):
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            require_size(source, sum(member.file_size for member in archive.infolist()))
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        headers, scores = {}, {}
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # the stated size can be wrong, and would cut the table
-            head = itertools.islice(_sheet_rows(sheet), delimited.HEADER_WITHIN)
-            headers[sheet.title] = max(
-                head, key=lambda row: delimited.header_score(row[1], expected), default=(0, [])
-            )
-            scores[sheet.title] = delimited.header_score(headers[sheet.title][1], expected)
-        title = _only_best(scores, source, "sheets", expected)
-        start, header = headers[title]
-        body = itertools.islice(_sheet_rows(book[title]), start, None)
-        return delimited.table_from_rows(header, body, source)
-
-
-def _sheet_rows(sheet: Any) -> Iterator[delimited.Row]:
-    for number, row in enumerate(sheet.iter_rows(min_row=1), start=1):
-        yield number, [_cell_text(cell) for cell in row]
-
-
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell.value, int) and re.fullmatch("0+", cell.number_format or ""):
-        return f"{cell.value:0{len(cell.number_format)}d}"  # 105 that the sheet shows as 00105
-    return "" if cell.value is None else str(cell.value)

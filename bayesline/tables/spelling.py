@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-_TEXT_COLUMNS = ("burst", "detector", "name", "candidate", "instrument", "flags")
-_DIGITS = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
+from bayesline.errors import quoted
+
+_TEXT_COLUMNS = ("burst", "detector", "name", "candidate", "instrument", "flags", "cautions")
+_BLOCK = 100_000  # cells held as Python strings at once
+_DIGITS = re.compile(r"[-+]?[.,]*\d[\d.,]*([eE][-+]?\d+)?")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?")
     for mark, other in (",.", ".,")
@@ -35,11 +40,7 @@ def decimal_mark(columns: Mapping[str, Any], expected: Collection[str] = ()) -> 
     The `expected` columns decide. Another may hold a list such as ``3,4``, so it never turns
     their ``1.280`` into thousands.
     """
-    texts = {
-        name: np.asarray(cells).astype(np.dtypes.StringDType())
-        for name, cells in columns.items()
-        if name not in _TEXT_COLUMNS and np.asarray(cells).dtype.kind in "OUT"
-    }
+    texts = {name: _texts(cells) for name, cells in columns.items() if name not in _TEXT_COLUMNS}
     if not _holds(texts.values(), ","):
         return "."
     own = [cells for name, cells in texts.items() if name in expected]
@@ -49,13 +50,25 @@ def decimal_mark(columns: Mapping[str, Any], expected: Collection[str] = ()) -> 
     return proven.pop() if len(proven) == 1 else ""
 
 
+def _texts(cells: Any) -> Any:
+    """Return the cells of a column that are text, a repeated one perhaps only once."""
+    cells = np.asarray(cells.categories if isinstance(cells, pd.Categorical) else cells)
+    if cells.dtype.kind == "O":
+        cells = np.array([cell for cell in cells.flat if isinstance(cell, str)], dtype=object)
+    try:
+        return cells.ravel()[: None if cells.dtype.kind in "OUT" else 0].astype("T", copy=False)
+    except (TypeError, UnicodeError):
+        return np.empty(0, dtype="T")
+
+
 def _holds(texts: Iterable[Any], mark: str) -> bool:
     return any((np.strings.find(cells, mark) >= 0).any() for cells in texts)
 
 
 def _proven_marks(texts: Iterable[Any]) -> set[str]:
     proven = set()
-    for text in {_tidy(cell) for cells in texts for cell in set(cells.ravel().tolist())}:
+    blocks = (cells[at : at + _BLOCK] for cells in texts for at in range(0, len(cells), _BLOCK))
+    for text in (_tidy(cell) for block in blocks for cell in set(block.tolist())):
         mark = text[max(text.rfind(","), text.rfind("."))] if text else ""
         if mark in _GROUPED and _DIGITS.fullmatch(text) and not _GROUPED[mark].fullmatch(text):
             proven.add(mark if text.count(mark) == 1 else "")
@@ -65,21 +78,23 @@ def _proven_marks(texts: Iterable[Any]) -> set[str]:
 def plain_number(cell: object, decimal: str) -> float:
     """Read one cell, given its table's `decimal_mark`. `ValueError` carries the cause."""
     if isinstance(cell, numbers.Real):
-        return float(cell)
+        return float(cell) if abs(cell) < 1e308 else math.nan
     text = "" if cell is None else _tidy(cell)
     if not text:
         raise ValueError("is empty")
     if _DIGITS.fullmatch(text):
         if not decimal and "," in text:
             raise ValueError(
-                f"'{cell}' is ambiguous: the table does not settle whether its commas are "
+                f"{quoted(str(cell))} is ambiguous: the table does not settle whether its commas are "
                 "decimal marks or separate thousands. Save it with decimal points throughout"
             )
         grouping = "." if decimal == "," else ","
         if grouping in text and not _GROUPED[grouping].fullmatch(text):
-            raise ValueError(f"'{cell}' does not fit the table's decimal mark '{decimal}'")
+            raise ValueError(
+                f"{quoted(str(cell))} does not fit the table's decimal mark '{decimal}'"
+            )
         text = text.replace(grouping, "").replace(",", ".")
     try:
         return float(text)
     except ValueError:
-        raise ValueError(f"'{cell}' is not a number") from None
+        raise ValueError(f"{quoted(str(cell))} is not a number") from None

@@ -1,0 +1,149 @@
+"""The formats that astropy reads: FITS, ECSV, VOTable, CDS/MRT, IPAC and HEASARC's TDAT."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from bayesline.errors import InputError, shortened
+from bayesline.tables import limits
+from bayesline.tables.table import Table, header_score, no_header
+
+#: How each format is known from its first lines, and astropy's name for it.
+_TEXT_FORMATS = {
+    "ECSV": (r"\A\s*# %ECSV", "ecsv"),
+    "TDAT": (r"(?im)^ *<HEADER> *$", "tdat"),
+    "CDS/MRT": (r"(?im)^ *Byte-by-byte Description", "cds"),
+    "IPAC": (
+        r"(?im)^\|.*\|\s*\n\|([ -]*(c|char|d|double|i|int|l|long|r|real|f|float|date)[ -]*\|)+ *$",
+        "ipac",
+    ),
+}
+
+
+@contextmanager
+def reading(source: str, kind: str) -> Iterator[None]:
+    """Report whatever a third-party parser raises on a damaged file as bad input."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = shortened(" ".join(str(error)[:2000].split()), 160) or type(error).__name__
+        raise InputError(f"{source}: is not a whole, valid {kind} file ({cause})") from None
+
+
+def only_best(scores: dict[Any, int], source: str, part: str, expected: Collection[str]) -> Any:
+    """Return the one sheet, extension or table that has the most of the `expected` columns."""
+    top = max(scores.values(), default=0)
+    best = [key for key, score in scores.items() if score == top]
+    if not top:
+        raise no_header(source, expected)
+    if len(best) > 1:
+        raise InputError(
+            f"{source}: the {part} {shortened(best)} each hold such a table; keep only one"
+        )
+    return best[0]
+
+
+def from_astropy(
+    data: Any, source: str, expected: Collection[str], units: Mapping[str, str] | None = None
+) -> Table:
+    """Convert an astropy table, with the units of its columns, descriptions and metadata."""
+    limits.require_shape(source, len(data), len(data.colnames))
+    cells, attributes = [], {}
+    for name in data.colnames:
+        column = data[name]
+        unit = (units or {}).get(name) or getattr(column, "unit", None)
+        about = dict(column.info.meta or {}) | {"description": column.info.description}
+        attributes[name] = about | ({"unit": unit} if unit is not None and str(unit) else {})
+        values = np.asarray(getattr(column, "value", column))
+        if np.any(mask := getattr(column, "mask", False)):
+            blank = np.nan if values.dtype.kind == "f" else None
+            values = values.astype(values.dtype if blank else object)
+            values[mask] = blank
+        cells.append(values)
+    table = Table.from_headings(data.colnames, cells, source)
+    table.declare_from(attributes, data.meta, expected)
+    return table
+
+
+def from_fits(content: bytes, source: str, expected: Collection[str]) -> Table:
+    """Read the FITS extension that has the most of the `expected` columns."""
+    from astropy.io import fits
+    from astropy.table import Table as AstropyTable
+
+    with reading(source, "FITS"), fits.open(io.BytesIO(content), checksum=False) as units:
+        scores = {}
+        for index, unit in enumerate(units):
+            if isinstance(unit, fits.BinTableHDU | fits.TableHDU):
+                limits.require_shape(source, 0, unit.header["TFIELDS"])
+                scores[index] = header_score(unit.columns.names, expected)
+        unit = units[only_best(scores, source, "extensions", expected)]
+        limits.require_shape(source, unit.header["NAXIS2"], unit.header["TFIELDS"])
+        # The units as written: astropy would pass over one that it cannot parse.
+        declared = {column.name: column.unit or "" for column in unit.columns}
+        data = AstropyTable.read(unit, unit_parse_strict="silent")
+        return from_astropy(data, source, expected, declared)
+
+
+def from_votable(content: bytes, source: str, expected: Collection[str]) -> Table:
+    """Read the table of a VOTable that has the most of the `expected` columns."""
+    from astropy.io import votable
+
+    _require_small(source, len(content), "VOTable")
+    if re.search(rb"<!ENTITY|<(\w+:)?STREAM[^<>]*href", content):
+        raise InputError(f"{source}: this VOTable points to other files; save it with its data")
+    # astropy allocates what the header promises, before it has seen any data.
+    content = re.sub(rb"""\snrows\s*=\s*["']\d*["']""", b"", content)
+    for size in re.findall(rb"""arraysize\s*=\s*["']([\dx]{1,100})""", content):
+        length = np.prod([float(part) for part in size.split(b"x") if part])
+        limits.require_within(source, int(length), limits.MAX_LINE, "values in a cell", "Cut them")
+    if re.search(
+        rb"""name\s*=\s*["']QUERY_STATUS["']\s+value\s*=\s*["'](OVERFLOW|ERROR)""", content
+    ):
+        raise InputError(f"{source}: the query behind this VOTable failed or was cut short")
+    with reading(source, "VOTable"):
+        tables = list(votable.parse(io.BytesIO(content), verify="ignore").iter_tables())
+        names = [[field.name for field in table.fields] for table in tables]
+        scores = {index + 1: header_score(each, expected) for index, each in enumerate(names)}
+        table = tables[only_best(scores, source, "tables", expected) - 1]
+        return from_astropy(table.to_table(use_names_over_ids=True), source, expected)
+
+
+def from_text(text: str, source: str, expected: Collection[str]) -> Table | None:
+    """Read ECSV, TDAT, CDS/MRT or IPAC text, or return None for text in none of them."""
+    head = text[:200_000]
+    kind = next((k for k, (mark, _) in _TEXT_FORMATS.items() if re.search(mark, head)), None)
+    if kind is None:
+        return None
+    from astropy.io import ascii
+
+    _require_small(source, len(text), kind)
+    lines = text.strip("\n").split("\n")
+    limits.require_within(
+        source, max(map(len, lines)), limits.MAX_LINE, "characters in a line", "Cut it"
+    )
+    if sum(1 for _ in re.finditer(_TEXT_FORMATS[kind][0].removeprefix(r"\A\s*"), text)) > 1:
+        raise InputError(f"{source}: holds several {kind} tables; keep one, or join them as CSV")
+    if kind == "TDAT" and not re.search(r"(?im)^ *<END>", text):
+        raise InputError(f"{source}: this TDAT file has no <END>, so it may have been cut short")
+    with reading(source, kind):
+        data = ascii.read(lines, format=_TEXT_FORMATS[kind][1], guess=False)
+        return from_astropy(data, source, expected)
+
+
+def _require_small(source: str, size: int, kind: str) -> None:
+    if size > limits.MAX_PARSED_BYTES:
+        raise InputError(
+            f"{source}: is over the limit of {limits.MAX_PARSED_BYTES // 2**20} MiB for {kind}. "
+            "Save it as CSV or FITS."
+        )

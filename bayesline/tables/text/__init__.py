@@ -1,0 +1,1 @@
+"""Tables and TOML as people type and save them."""

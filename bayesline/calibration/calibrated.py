@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesline.display import Grid, Sheet, number, percent
+from bayesline.display import Grid, Sheet, counted, number, percent
 from bayesline.hypothesis.model import Model
 from bayesline.storage.models import load_model
 from bayesline.storage.results import Result
@@ -33,11 +33,13 @@ class Calibration(Result):
 
     def _figures(self) -> Mapping[str, Any]:
         data = self.dataset
-        return {name: data[name].item() for name in PARAMETERS} | {
-            "intervals": {name: data[f"{name}_interval"].values for name in PARAMETERS},
+        names = [name for name in (*PARAMETERS, "scatter") if name in data]  # older files lack it
+        return {name: data[name].item() for name in names} | {
+            "intervals": {name: data[f"{name}_interval"].values for name in names},
+            "group_count": self.attrs.get("groups", 1),
             "level": self.attrs["level"],
             "trials": int(data["trials"].sum()),
-            "detections": int(data["detections"].sum()),
+            "detections": round(data["detections"].sum().item()),
             "goodness": self._block("goodness"),
             "sampled": self._block("sampled") | {"seed": self.attrs["seed"]},
             "model": json.loads(self.attrs["model"]),
@@ -57,5 +59,12 @@ class Calibration(Result):
                 number(figures["goodness"]["p_value"], 2), figures["goodness"]["misfit"]
             ),
         ]
+        if self.attrs.get("searched"):
+            lead = [
+                f"Half the lines are detected at SNR {figures['snr50']:.3g}{where}, from "
+                f"{figures['trials']:,} intervals of {counted(figures['group_count'], 'burst')}.",
+                "Where either passes 0.02, the search's own chances depart from each burst's "
+                f"sigmoid by {figures['goodness']['misfit']:.3f} rms.",
+            ]
         grid = Grid(["", "median", f"{percent(figures['level'])} interval"], rows)
         return Sheet("The detection sigmoid", lead, [grid], self.notes)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesline.arrays import Floats
+from bayesline.arrays import Floats, Integers
 from bayesline.errors import InputError
 from bayesline.storage.results import Result
 from bayesline.tables.read_table import read_table
@@ -16,6 +16,8 @@ from bayesline.tables.table import Table
 
 _COLUMNS = ("snr", "angle", "detected", "trials", "detections")
 _POOL_ABOVE = 2000  # rows
+#: A table that names no groups has one for each angle, if it has this many of this size.
+_ANGLES, _TRIALS_AT_EACH = 5, 30
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,10 @@ class Outcomes:
         gives.
     faint, failed
         The trials left out for an SNR of 0 or less, and those marked as failed fits.
+    group, grouped_by
+        Each row's burst or response, numbered from 0, and which of those words applies.
+    notes
+        How the rows were chosen, if they are a search's. Then `detections` are chances.
     """
 
     snr: Floats
@@ -39,6 +45,14 @@ class Outcomes:
     widest_angle: float
     faint: int
     failed: int
+    group: Integers
+    grouped_by: str
+    notes: tuple[str, ...] = ()
+
+    @property
+    def groups(self) -> int:
+        """The number of bursts or responses."""
+        return int(self.group.max()) + 1
 
 
 def read_outcomes(source: Any) -> Outcomes:
@@ -64,12 +78,29 @@ def read_outcomes(source: Any) -> Outcomes:
     kept = (snr > 0) & (trials > 0)
     if not kept.any():
         raise InputError(f"{table.source}: has no trial with an SNR above 0")
-    rows = pd.DataFrame({"snr": snr, "angle": angle, "trials": trials, "detections": found})[kept]
+    rows = pd.DataFrame({"snr": snr, "angle": angle, "trials": trials, "detections": found})
+    rows["group"], grouped_by = _groups(table, angle, trials)
     failed = int(table.numbers("failed").sum()) if "failed" in table else 0
-    columns = (np.array(column, dtype=float) for column in _pooled(rows).T.to_numpy())
-    snr_values, angles, totals, detections = columns
+    rows = _pooled(rows[kept])
+    snr_values, angles, totals, detections = (
+        rows[name].to_numpy(float, copy=True) for name in ("snr", "angle", "trials", "detections")
+    )
+    group = np.unique(rows["group"], return_inverse=True)[1]
     more = _labels(table), float(angle[kept].max()), int(trials[~kept].sum()), failed
-    return Outcomes(snr_values, angles, totals, detections, *more)
+    return Outcomes(snr_values, angles, totals, detections, *more, group, grouped_by)
+
+
+def _groups(table: Table, angle: Floats, trials: Floats) -> tuple[Integers, str]:
+    """Return each row's group, and what the groups are."""
+    if named := [name for name in ("burst", "response") if name in table]:
+        # A burst's responses share its spectrum, so they are not independent of each other.
+        codes, names = table.labels(named[0], blank=True)
+        # Groups of one trial each are independent trials, whose scatter is part of the width.
+        return codes * (len(names) < trials.sum()), named[0]
+    distinct, codes = np.unique(angle, return_inverse=True)
+    enough = _ANGLES <= len(distinct) <= trials.sum() / _TRIALS_AT_EACH
+    from_inject = "expected_snr" in table and len(distinct) < len(angle)
+    return codes * (enough or from_inject), "response"
 
 
 def _pooled(rows: pd.DataFrame) -> pd.DataFrame:
@@ -78,13 +109,13 @@ def _pooled(rows: pd.DataFrame) -> pd.DataFrame:
     That bounds the cost of sampling, and errs only in second order: by at most 1e-4 in p at a
     width of 0.14 and a slope up to 1.
     """
-    rows = rows.groupby(["snr", "angle"], as_index=False).sum()
+    rows = rows.groupby(["group", "snr", "angle"], as_index=False).sum()
     if len(rows) <= _POOL_ABOVE:
         return rows
     cells = [np.floor(np.log(rows["snr"]) / 0.005).to_numpy(), np.floor(rows["angle"]).to_numpy()]
     place = ["snr", "angle"]
     rows[place] = rows[place].mul(rows["trials"], axis=0)
-    rows = rows.groupby(cells).sum()
+    rows = rows.groupby([rows.pop("group"), *cells]).sum().reset_index("group")
     rows[place] = rows[place].div(rows["trials"], axis=0)
     return rows
 

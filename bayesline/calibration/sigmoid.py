@@ -1,4 +1,4 @@
-"""Fit the detection sigmoid to injection outcomes, and turn its posterior into a model."""
+"""Fit the detection sigmoid to injections or to a search, and turn its posterior into a model."""
 
 from __future__ import annotations
 
@@ -16,16 +16,16 @@ from bayesline.calibration.calibrated import PARAMETERS, Calibration, log_odds
 from bayesline.calibration.cautions import fit_cautions, scope_notes, table_cautions
 from bayesline.calibration.goodness import goodness_of_fit
 from bayesline.calibration.outcomes import Outcomes, read_outcomes
-from bayesline.errors import InputError, require_number, warn
+from bayesline.calibration.searched_outcomes import holds_search, search_outcomes
+from bayesline.calibration.sigmoid_model import sigmoid_model
+from bayesline.errors import InputError, require_count, require_number, warn
 from bayesline.hypothesis.detectability import Sigmoid
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.uncertainty import Spread, Uncertainty
 from bayesline.inference import nuts
 from bayesline.storage.results import labelled
 
-#: The priors' standard deviations: in ln for the first two.
-_PRIOR_SCALES = {"snr50": 1.5, "width": 1.0, "angle_slope": 2.0}
-_PRIOR_WIDTH, _PRIOR_SLOPE = 0.14, 0.5
+_MOST_DRAWS, _MOST_GROUPS = 100_000, 5000
 _ONE_ANGLE = 0.02  # a range of cos θ too small to show a slope
 _ANGLE_STEP = 5.0  # deg
 
@@ -33,6 +33,8 @@ _ANGLE_STEP = 5.0  # deg
 def calibrate(
     injections: Any,
     *,
+    line: str | None = None,
+    scatter: float | None = None,
     angle_slope: float | None = None,
     max_angle: float | None = None,
     max_e_low: float | None = None,
@@ -43,13 +45,20 @@ def calibrate(
     draws: int = 1000,
     seed: int | None = None,
 ) -> Calibration:
-    """Fit snr50, width and angle_slope to a table of injections, by NUTS.
+    """Fit snr50, width and angle_slope to a table of injections or to a search, by NUTS.
 
     Parameters
     ----------
     injections
         The result of `inject`, or a table of ``snr, angle, detected`` or of
         ``snr, angle, trials, detections``. The SNR is that of eq. 13, and the angle is in degrees.
+        A column ``burst`` or ``response`` names the groups between which snr50 scatters.
+        Or a search, or its file: then the sigmoid is fitted to its own chances of a detection.
+    line
+        For a search: one of the lines that it was given. It may be left out if there is only one.
+    scatter
+        Hold the standard deviation of ln snr50 between bursts or responses at this value. With 0
+        the intervals are those of counting alone.
     angle_slope
         Hold the slope at this value. With one angle only, it is held at 0 by default.
     max_angle, max_e_low
@@ -60,10 +69,25 @@ def calibrate(
     level
         The probability within the central intervals.
     draws
-        For each of four chains.
+        For each of four chains; at most 100,000.
     """
     level, seed = require_number("level", level, above=0, below=1), nuts.choose_seed(seed)
-    data = read_outcomes(injections)
+    draws = require_count("draws", draws, at_least=20, at_most=_MOST_DRAWS)
+    if scatter is not None:
+        scatter = require_number("scatter", scatter, at_least=0, at_most=3)
+    if holds_search(injections):
+        data = search_outcomes(injections, line, seed)
+    else:
+        data = read_outcomes(injections)
+        if line is not None:
+            warn("The line has no effect: it chooses among a search's lines, and this is a table.")
+    if data.groups == 1 and scatter is None:
+        scatter = 0.0
+    if data.groups > _MOST_GROUPS and scatter != 0:
+        raise InputError(
+            f"a scatter is fitted among at most {_MOST_GROUPS:,} {data.grouped_by}s, and the table "
+            f"has {data.groups:,}; keep fewer, or hold the scatter at 0"
+        )
     cautions = table_cautions(data)
     if angle_slope is None and np.ptp(np.cos(np.radians(data.angle))) < _ONE_ANGLE:
         angle_slope = 0.0
@@ -81,16 +105,31 @@ def calibrate(
         )
 
     groups = nuts.run_nuts(
-        _pymc_model(data, angle_slope, reach), seed=seed, draws=draws, tune=500, target_accept=0.9
+        sigmoid_model(data, angle_slope, scatter, reach),
+        seed=seed,
+        draws=draws,
+        tune=500,
+        target_accept=0.95 if scatter is None else 0.9,
     )
+    posterior = groups["posterior"] = groups["posterior"].drop_dims("free_dim_0", errors="ignore")
     free = [key for key in PARAMETERS if key in groups["posterior"]]
     samples = {key: groups["posterior"][key].values.ravel() for key in free}
     model = _summarised(frame, samples)
     samples.setdefault("angle_slope", np.array([angle_slope], dtype=float))
-    report = nuts.diagnostics(groups, free)
+    report = nuts.diagnostics(groups, free + ["scatter"] * (scatter is None))
+    samples["scatter"] = posterior["scatter"].values if scatter is None else np.array([scatter])
     medians = [float(np.median(samples[key])) for key in PARAMETERS]
     fitted = special.expit(log_odds(data.snr, data.angle, *medians))
-    p_value, misfit = goodness_of_fit(fitted, data.angle, data.trials, data.detections, len(free))
+    own = fitted
+    if scatter != 0:  # each group is judged against its own curve
+        shifts, width = posterior["shift"].mean(("chain", "draw")), posterior["own_width"].median()
+        middles = medians[0] * np.exp(shifts.values[data.group])
+        own = special.expit(log_odds(data.snr, data.angle, middles, width.item(), medians[2]))
+    p_value, misfit = goodness_of_fit(own, data.angle, data.trials, data.detections, len(free))
+    if data.notes:  # chances have no counting noise to be tested against, or to be taken out
+        rising = np.maximum(data.detections, own) > 0.02
+        p_value = math.nan
+        misfit = math.sqrt(((data.detections - own)[rising] ** 2).sum() / max(rising.sum(), 1))
     cautions += fit_cautions(data, model, medians[1], fitted, p_value, misfit)
     cautions += nuts.doubts(report)
     for caution in cautions:
@@ -106,32 +145,16 @@ def calibrate(
         "goodness_p_value": labelled(p_value, "p-value of the binned deviance"),
         "goodness_misfit": labelled(misfit, "rms departure from the sigmoid, less noise"),
     } | {f"sampled_{key}": labelled(value, key) for key, value in report.items()}
-    for key, median in zip(PARAMETERS, medians, strict=True):
+    for key in (*PARAMETERS, "scatter"):
+        median = float(np.median(samples[key]))
         unit = "keV^-1/2" if key == "snr50" else "1"
         ends = np.quantile(samples[key], [(1 - level) / 2, (1 + level) / 2])
         variables[key] = labelled(median, f"posterior median of {key}", unit)
         variables[f"{key}_interval"] = labelled(ends, f"central interval of {key}", unit, "end")
-    notes = scope_notes(data, model) + cautions
-    attrs = Calibration._attrs(notes, model=model.to_dict(), level=level, seed=seed)
+    notes = scope_notes(data, model, scatter) + cautions
+    grouping = {"groups": data.groups, "grouped_by": data.grouped_by, "searched": bool(data.notes)}
+    attrs = Calibration._attrs(notes, model=model.to_dict(), level=level, seed=seed, **grouping)
     return Calibration(xr.Dataset(variables, attrs=attrs), groups)
-
-
-def _pymc_model(data: Outcomes, fixed_slope: float | None, reach: float) -> Any:
-    pm = nuts.import_pymc()
-    typical = np.average(np.log(data.snr), weights=data.trials)
-    with nuts.quietly(), pm.Model() as model:
-        snr50 = pm.LogNormal("snr50", typical, _PRIOR_SCALES["snr50"], initval=math.exp(typical))
-        width = pm.LogNormal("width", math.log(_PRIOR_WIDTH), _PRIOR_SCALES["width"])
-        slope: Any = fixed_slope
-        if slope is None:
-            # The threshold must stay positive wherever the model is used.
-            least = -1 / (1 - math.cos(math.radians(reach)))
-            scale = _PRIOR_SCALES["angle_slope"]
-            slope = pm.TruncatedNormal("angle_slope", _PRIOR_SLOPE, scale, lower=least, initval=0.0)
-        x = log_odds(data.snr, data.angle, snr50, width, slope)
-        # The binomial likelihood, in a form that cannot overflow.
-        pm.Potential("outcomes", (data.detections * x - data.trials * pm.math.log1pexp(x)).sum())
-    return model
 
 
 def _frame(
@@ -153,6 +176,7 @@ def _frame(
     if band is not None and measured and not np.array_equal(band, measured):
         raise InputError(f"the table's SNR is for the band {measured} keV, not {band}")
     source = f"The sigmoid fitted to {data.trials.sum():,.0f} simulated trials"
+    source = labels.get("source", source)
     return Model(
         Sigmoid(
             1.0, 1.0, 0.0 if slope is None else slope, max_angle=max_angle, max_e_low=max_e_low

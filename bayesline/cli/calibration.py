@@ -58,10 +58,19 @@ def calibrate(
         str,
         Argument(
             metavar="INJECTIONS",
-            help="A table of `snr, angle, detected`, or of `snr, angle, trials, detections`.",
+            help="A table of `snr, angle, detected`, or of `snr, angle, trials, detections`; or "
+            "a stored search.",
             show_default=False,
         ),
     ],
+    line: Annotated[
+        str | None,
+        Option("--line", metavar="LINE", help="For a search: which of the lines it was given."),
+    ] = None,
+    scatter: Annotated[
+        float | None,
+        Option(help="Hold the scatter of ln snr50 between bursts or responses at this value."),
+    ] = None,
     out: Annotated[
         str | None,
         Option(metavar="MODEL.toml", help="Write the model; with .nc, the result and its draws."),
@@ -79,11 +88,11 @@ def calibrate(
     instrument: Annotated[str | None, Option(help="Such as GBM-NaI, if not in the table.")] = None,
     band: Annotated[Range, two_values("The SNR's band in keV, if not in the table.")] = None,
     level: options.Level = 0.95,
-    draws: Annotated[int, Option(help="Draws in each of four chains.")] = 1000,
+    draws: Annotated[int, Option(help="Draws in each of four chains; at most 100,000.")] = 1000,
     seed: options.Seed = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit the detection sigmoid to injections, and write it as a model with its uncertainty."""
+    """Fit the detection sigmoid to injections or a search, and write it as an uncertain model."""
     from bayesline.calibration.sigmoid import calibrate as fit_sigmoid
     from bayesline.storage.models import save_model
 
@@ -95,6 +104,8 @@ def calibrate(
         raise InputError(f"{plot}: the plot needs a file of its own, ending in .png, .pdf or .svg")
     result = fit_sigmoid(
         injections,
+        line=line,
+        scatter=scatter,
         angle_slope=angle_slope,
         max_angle=max_angle,
         max_e_low=max_e_low,

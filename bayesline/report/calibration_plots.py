@@ -1,8 +1,9 @@
-"""The fitted sigmoid over the injections that it was fitted to."""
+"""The fitted sigmoid over the injections, or the searched intervals, that it was fitted to."""
 
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,7 +26,7 @@ def plot_calibration(calibration: Calibration, ax: Axes | None = None) -> Axes:
     """Draw the detected fraction by SNR and angle, and the sigmoid, each with its 95% interval.
 
     The SNR is divided by the fitted 1 + angle_slope · (1 − cos θ), so all angles fall on one
-    curve where the model holds.
+    curve where the model holds. For a search, each point is one interval's own chance.
     """
     if not isinstance(calibration, Calibration):
         raise InputError(f"give the result of calibrate, not a {type(calibration).__name__}")
@@ -39,9 +40,19 @@ def plot_calibration(calibration: Calibration, ax: Axes | None = None) -> Axes:
     reach = snr50 * (1 + 10 * width)
     top = min(on_axis.max(), reach) if on_axis.min() < reach else on_axis.max()
     groups = like_groups(angle, trials, int(np.clip(trials.sum() // 200, 1, len(_MARKERS))))
+    searched = bool(calibration.attrs.get("searched"))
     with style.drawing(ax) as panel:
         for group in range(groups.max() + 1):
             rows = groups == group
+            span = dict.fromkeys(f"{end:.0f}" for end in (angle[rows].min(), angle[rows].max()))
+            look: dict[str, Any] = {
+                "color": style.COLOURS[group],
+                "label": f"θ = {'–'.join(span)}°",
+            }
+            if searched:
+                look |= {"markersize": 2.2 if len(snr) < 1000 else 1.2, "markeredgewidth": 0}
+                panel.plot(on_axis[rows], found[rows], _MARKERS[group], rasterized=True, **look)
+                continue
             # Each group's bins are shifted, so that the error bars do not hide each other.
             shifted = np.minimum(on_axis[rows], top) / top * _BINS + group / (groups.max() + 1)
             bins = np.unique(shifted.astype(int), return_inverse=True)[1]
@@ -49,16 +60,14 @@ def plot_calibration(calibration: Calibration, ax: Axes | None = None) -> Axes:
                 np.bincount(bins, values[rows])
                 for values in (trials, found, trials * np.minimum(on_axis, top))
             )
-            span = dict.fromkeys(f"{end:.0f}" for end in (angle[rows].min(), angle[rows].max()))
             panel.errorbar(
                 moment / total,
                 hits / total,
                 np.abs(np.array(binomial_interval(hits, total)) - hits / total),
                 fmt=_MARKERS[group],
-                color=style.COLOURS[group],
                 markersize=3.2,
                 elinewidth=0.8,
-                label=f"θ = {'–'.join(span)}°",
+                **look,
             )
         grid = np.linspace(0, 1.03 * top, 200)
         draws = calibration.groups["posterior"]
@@ -71,12 +80,13 @@ def plot_calibration(calibration: Calibration, ax: Axes | None = None) -> Axes:
         panel.set(xlim=(0, grid[-1]), ylim=(-0.03, 1.03))
         style.annotate(
             panel,
-            f"{style.literal(calibration.model.instrument or 'Sigmoid', 24)}, simulated lines\n"
+            f"{style.literal(calibration.model.instrument or 'Sigmoid', 24)}, "
+            f"{'the chances in a search' if searched else 'simulated lines'}\n"
             f"snr50 {snr50:.3g}, width {width:.2g}, angle slope {slope:.2g}",
             r"SNR, scaled to θ = 0 (keV$^{-1/2}$)",
-            "Fraction detected",
+            "Chance of a detection" if searched else "Fraction detected",
         )
-        panel.legend(loc="lower right")
+        panel.legend(loc="lower right", markerscale=3 if searched else 1)
     return panel
 
 

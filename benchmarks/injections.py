@@ -2,18 +2,17 @@
 
 The loop has the same quadrature and bounds, and makes a single descent for each fit, started at
 the true parameters, with SciPy's finite differences for gradients. Both sides are timed in CPU
-seconds on one thread. Run alone with ``python benchmarks/injections.py MISSION_DATA``.
+seconds on one thread.
 """
 
 from __future__ import annotations
 
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 from scipy import optimize, special
 from threadpoolctl import threadpool_limits
+from timing import MissingError, Options, Row
 
 from bayesline.arrays import Floats
 from bayesline.calibration.detectors import load_detectors
@@ -52,10 +51,12 @@ class Script:
         return optimize.minimize(self.deviance, start, (counts,), "L-BFGS-B", bounds=bounds).fun
 
 
-def measure(data: Path, quick: bool) -> list[tuple[str, str, float, str]]:
-    """Return the row (work, baseline, ratio, bar), once the statistics are seen to agree."""
-    size = 30 if quick else 200
-    ((response, rate),) = load_detectors(data / RESPONSE, None, None, 0.0, None)
+def against_scipy(options: Options) -> list[Row]:
+    """Return the ratio of the times, once the statistics are seen to agree."""
+    if options.data is None:
+        raise MissingError("--data")
+    size = 30 if options.quick else 200
+    ((response, rate),) = load_detectors(options.data / RESPONSE, None, None, 0.0, None)
     shapes = Continuum.parse(CONTINUUM), Line.parse(LINE)
     experiment = Experiment(response, rate, *shapes, 10.0, (25, 35), (8, 900), (9.7, 38.8))
     generator = np.random.default_rng(1)
@@ -89,13 +90,8 @@ def measure(data: Path, quick: bool) -> list[tuple[str, str, float, str]]:
             f"after restarts; {(~converged).sum()} of our fits failed"
         )
     baseline = (
-        f"a loop of scipy.optimize.minimize (Δχ² within {SAME} in {agree.sum()} spectra, and in "
+        f"A loop of scipy.optimize.minimize (Δχ² within {SAME} in {agree.sum()} spectra, and in "
         f"{confirmed.sum()} once SciPy is restarted at our minimum; SciPy finds a lower one in "
         f"{ours_higher.sum()}; {changed} detections differ)"
     )
-    return [(f"Fitting {size} injected GBM spectra", baseline, ratio, "≥ 10×")]
-
-
-if __name__ == "__main__":
-    for work, against, times, bar in measure(Path(sys.argv[1]), "--quick" in sys.argv):
-        print(f"{work}: {times:.1f}× faster than {against}; the bar is {bar}")
+    return [Row(f"Fitting {size} injected GBM spectra", baseline, ratio, "≥ 10")]

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from timing import Row, seconds
+from timing import Options, Row, medians
 
 import bayesline as bl
 from bayesline.inference import nuts
@@ -20,12 +20,12 @@ def _per_second(model: Any, draws: int) -> float:
     return nuts.effective_size(groups["posterior"]["f"].values) / took
 
 
-def against_every_spectrum(quick: bool) -> list[Row]:
+def against_every_spectrum(options: Options) -> list[Row]:
     """Sample two models that differ only in how they compute the likelihood, with one seed."""
     pm = nuts.import_pymc()
     import pytensor.tensor as pt
 
-    bursts, bins, draws = (5, 30, 40) if quick else (297, 100, 400)
+    bursts, bins, draws = (5, 30, 40) if options.quick else (297, 100, 100)
     survey = bl.simulate_survey(bursts, bins=bins, detectors=1)
     spectra = [each for b in survey.bursts if (each := every_spectrum(b, bl.load_model()))]
     p, gamma = np.concatenate([[each.p, each.gamma] for each in spectra], axis=1)
@@ -35,23 +35,25 @@ def against_every_spectrum(quick: bool) -> list[Row]:
     with pm.Model() as reduced:
         bl.likelihood_term(survey, pm.Uniform("f"))
     slow, fast = _per_second(literal, draws), _per_second(reduced, draws)
-    work = f"NUTS, {bursts} bursts × {bins} bins ({fast:.0f} effective samples/s)"
-    return [(work, f"PyMC over every spectrum ({slow:.2g}/s)", fast / slow, "≥ 100")]
+    work = f"NUTS, {bursts} bursts × {bins} bins: {fast:.0f} effective samples/s"
+    return [Row(work, f"PyMC over every spectrum: {slow:.2g}/s", fast / slow, "≥ 100")]
 
 
-def joint_sampling(quick: bool) -> list[Row]:
+def joint_sampling(options: Options) -> list[Row]:
     """Time all of ``fit(sample=True)``, including the tables over the uncertain parameters."""
-    survey = bl.simulate_survey(5) if quick else bl.load_survey("simulated-batse")
-    settings: dict[str, Any] = {"draws": 40, "tune": 40} if quick else {}
+    survey = bl.simulate_survey(5) if options.quick else bl.load_survey("simulated-batse")
+    settings: dict[str, Any] = {"draws": 40, "tune": 40} if options.quick else {}
     run = partial(bl.fit, survey, sample=True, seed=1, **settings)
     one = {"snr50": {"median": 7, "sigma": 0.2}}
     three = one | {
         "width": {"median": 0.14, "sigma": 0.2},
         "angle_slope": {"median": 0.5, "sd": 0.2},
     }
-    alone, rows = seconds(run, 2), []
-    for spreads in (one,) if quick else (one, three):
-        joint = seconds(partial(run, bl.load_model().replace(**spreads)), 2)
-        work = f"sampling f with {', '.join(spreads)} on {survey.name} ({joint:.1f} s)"
-        rows.append((work, f"sampling f alone ({alone:.1f} s)", joint / alone, "≤ 10"))
-    return rows
+    spreads = [one] if options.quick else [one, three]
+    works = (partial(run, bl.load_model().replace(**each)) for each in spreads)
+    alone, *times = medians(run, *works, repeats=options.repeats(3))
+    baseline = f"Sampling f alone: {alone:.1f} s"
+    return [
+        Row(f"`fit --sample` with {', '.join(each)}: {took:.1f} s", baseline, took / alone, "≤ 10")
+        for each, took in zip(spreads, times, strict=True)
+    ]

@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 from bayesline.cli import options as use
 from bayesline.cli.output import check_destination, check_table, deliver, tell
+from bayesline.display import counted
 
 Paths = Annotated[
     list[str],
@@ -112,6 +113,8 @@ def search(
         threads=threads,
         cluster=cluster,
     )
+    if result.reused:
+        tell(f"Reused {counted(result.reused, 'burst')} that an earlier run had finished")
     deliver(result, as_json, out, table)
     if plots is not None:
         from bayesline.report.search_plots import save_plots

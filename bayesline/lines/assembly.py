@@ -107,7 +107,7 @@ def merged(searches: Sequence[Result]) -> tuple[xr.Dataset, dict[str, xr.Dataset
     """Return the root, the groups and the changed attributes of searches that are joined."""
     first = searches[0]
     lines = [Line.parse(text) for text in json.loads(first.attrs["lines"])]
-    records = []
+    records: list[Record] = []
     for each in searches:
         own = [Line.parse(text) for text in json.loads(each.attrs["lines"])]
         differences = {

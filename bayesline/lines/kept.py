@@ -28,13 +28,14 @@ from bayesline.version import FORMAT_VERSION
 class Outcome:
     """A burst's record, or the `reason` why it has none, and each unused file with its reason.
 
-    `unkept` says why it could not be written to the store.
+    `unkept` says why it could not be written to the store, and `reused` that it came from there.
     """
 
     record: Record | None
     left_out: Sequence[tuple[str, str]]
     reason: str = ""
     unkept: str = ""
+    reused: bool = False
 
 
 @cache
@@ -45,7 +46,8 @@ def _code() -> str:
 
 def fingerprint(settings: Settings) -> str:
     """Return text that changes with the settings, and with bayesline itself."""
-    patterns = settings.patterns and {kind: p.origin for kind, p in settings.patterns.items()}
+    learned = settings.patterns
+    patterns = None if learned is None else {kind: each.origin for kind, each in learned.items()}
     return repr((FORMAT_VERSION, _code(), vars(settings) | {"patterns": patterns}))
 
 

@@ -129,7 +129,7 @@ def load_patterns(source: PathLike | LearnedPattern) -> dict[str, Pattern] | Non
     """Return the shipped patterns, overlaid with those of a file or result; None for "none"."""
     if isinstance(source, str) and source.lower() == "none":
         return None
-    shipped = _read(SHIPPED).patterns("the shipped pattern") if SHIPPED.exists() else {}
+    shipped = _read(SHIPPED).patterns("the shipped pattern")
     if isinstance(source, LearnedPattern):
         return shipped | source.patterns()
     if source == "default":

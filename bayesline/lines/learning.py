@@ -13,7 +13,7 @@ from bayesline.instruments.reading import without_fits_warnings
 from bayesline.lines.inputs import BurstFiles, Selection, find_bursts, places
 from bayesline.lines.learned import LearnedPattern
 from bayesline.lines.pattern_fit import Measurement, fit_pattern, measure
-from bayesline.lines.search import entry, nothing_found
+from bayesline.lines.search import entry, none_usable, nothing_found
 from bayesline.lines.settings import energy_limits
 from bayesline.parallel import map_tasks, single_threaded_blas
 from bayesline.tables.read_table import TableLike
@@ -56,8 +56,7 @@ def learn_pattern(
         left_out += [each for _, entries in outcomes for each in entries]
         measurements = [each for made, _ in outcomes for each in made]
         if not measurements:
-            reasons = [f"{e['burst']}: {e['reason']}." for e in left_out if e["scope"] == "burst"]
-            raise InputError(f"no burst can teach a pattern. {' '.join(reasons[:10])}")
+            raise none_usable("no burst can teach a pattern", left_out)
         return pattern_from(measurements, left_out, notes)
 
 

@@ -29,7 +29,7 @@ from bayesline.lines.pattern import (
     rough_energies,
     wiggles,
 )
-from bayesline.lines.projection import Linearised, SmoothErrors
+from bayesline.lines.projection import Linearised, Singles, SmoothErrors
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.continuum import SplineContinuum, fit_continua, signal_squared
 from bayesline.spectral.instrument_defaults import defaults_for
@@ -55,7 +55,7 @@ class Measurement:
     instrument: str
     channels: list[Floats]
     data: Floats
-    design: Floats
+    design: Singles
     signal: float
     simulated: bool
     unsound: bool

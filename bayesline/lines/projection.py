@@ -104,7 +104,7 @@ class Linearised:
         turn = vectors[..., kept] / np.sqrt(1 + values[:, None, kept])
         return np.ascontiguousarray((turn.transpose(0, 2, 1) @ by_channel).transpose(2, 1, 0))
 
-    def information(self, smooth: SmoothErrors) -> tuple[Floats, Floats, Floats]:
+    def information(self, smooth: SmoothErrors) -> tuple[Floats, Floats, Singles]:
         """Return F − 1 and u of the smooth errors with the others integrated out, and F across."""
         errors, (_, channels, count) = self.whitened_errors, smooth.modes.shape
         left, blocks = self.without_continuum(self.residual), smooth.rows()
@@ -130,9 +130,9 @@ class Linearised:
         coupling = across.astype(np.float32, order="C").reshape(errors.shape[1] * channels, count)
         basis, single = self.basis.astype(np.float32), errors.astype(np.float32)
         for low in range(0, len(basis), _ROWS):
-            rows, size = slice(low, low + _ROWS), basis[low : low + _ROWS, :, 0].size
-            carried = (basis[rows, :, None] * single[rows, None]).reshape(size, len(coupling))
-            coupling -= carried.T @ mimicked[rows].reshape(size, count)
+            run, size = slice(low, low + _ROWS), basis[low : low + _ROWS, :, 0].size
+            products = (basis[run, :, None] * single[run, None]).reshape(size, len(coupling))
+            coupling -= products.T @ mimicked[run].reshape(size, count)
         vector -= np.einsum("tmc,tc->mc", single, left.astype(np.float32)).ravel() @ coupling
         return matrix - coupling.T @ coupling, vector, coupling
 
@@ -230,5 +230,5 @@ class Projection:
 
 
 def _spread(amounts: Singles, carriers: Singles) -> Singles:
-    """Return [time, draw, channel], from amounts [draw, mode, channel] and [time, mode, channel]."""
+    """Return [time, draw, channel], from [draw, mode, channel] and [time, mode, channel]."""
     return np.einsum("nmc,tmc->tnc", np.ascontiguousarray(amounts), carriers)

@@ -54,7 +54,7 @@ def record_of(
     }
     mapped = {name: _rounded(evidence.pop(name), 12) for name in ("log_bayes", "m")}
     snr, angle = samples.brightness(burst)
-    single = {
+    single: dict[str, Mapping[str, Any]] = {
         "/": root,
         "evidence": evidence | {"weight": weight},
         "map": mapped,

@@ -266,7 +266,7 @@ def _solve(matrix: Floats, right: Floats) -> Floats:
     try:
         return np.asarray(cho_solve(cho_factor(matrix, check_finite=False), right))
     except np.linalg.LinAlgError:  # rounding, in a very bright burst
-        return np.linalg.solve(matrix + 1e-10 * np.diag(np.diag(matrix)), right)
+        return np.asarray(np.linalg.solve(matrix + 1e-10 * np.diag(np.diag(matrix)), right), float)
 
 
 def _brightness_groups(burst: BinnedBurst, fit: ContinuumFit, first: int, after: int) -> Integers:
@@ -298,7 +298,7 @@ def _from_outside(
         linear, block = whole[rows], smooth.block[rows]
         matrix, vector, _ = linear.information(SmoothErrors(smooth.modes, block))
         precision += matrix
-        mean = np.linalg.solve(precision, vector)
+        mean = _solve(precision, vector)
         left = linear.without_continuum(
             linear.residual - linear.source * (smooth.modes @ mean)[block]
         )

@@ -30,6 +30,8 @@ class Search(Result):
     """What `search` returns. It is a survey for `fit` and the other questions."""
 
     kind = "search"
+    #: How many bursts an earlier run had finished. It is not stored, as it changes no figure.
+    reused = 0
 
     @classmethod
     def of(

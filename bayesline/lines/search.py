@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayesline.display import counted, some
-from bayesline.errors import InputError, warn
+from bayesline.errors import InputError, recorded_warnings, warn
 from bayesline.files import PathLike, require_writable
 from bayesline.instruments.inventory import LeftOut
 from bayesline.instruments.reading import without_fits_warnings
@@ -84,9 +84,10 @@ def search(
         With ``bursts``, ``left_out`` and ``notes``. It is a survey for `fit`.
     """
     settings = Settings.checked(lines, energy_range, pattern, threshold, seed)
-    selection = Selection.checked(
-        burst, windows, settings.energies, detectors, prefer, bin_width, pairs
-    )
+    with recorded_warnings() as cautions:
+        selection = Selection.checked(
+            burst, windows, settings.energies, detectors, prefer, bin_width, pairs
+        )
     store = None if keep is None else Store(os.path.abspath(os.path.expanduser(keep)))
     if store is not None:
         require_writable(os.path.join(store.folder, "burst.npz"))
@@ -101,6 +102,8 @@ def search(
             label = "Searching bursts"
             outcomes = map_tasks(_run, tasks, label=label, threads=threads, cluster=cluster)
 
+    own = () if store is None else store.folder + os.sep  # it may lie among the data
+    unused = [each for each in unused if not os.path.abspath(each.file).startswith(own)]
     left_out = [entry(None, each.file, each.reason) for each in unused]
     for files, outcome in zip(bursts, outcomes, strict=True):
         if outcome.record is None:
@@ -112,7 +115,9 @@ def search(
         entry(again.name, "", f"has the same counts as {first.name}, and counts once", "burst")
         for again, first in repeats
     ]
-    notes += [note for record in records for note in record.notes]
+    if not records:
+        raise none_usable("no burst could be searched", left_out)
+    notes += [*cautions, *(note for record in records for note in record.notes)]
     untimed = [each.name for each in records if not selection.window(each.name).window]
     if windows is not None and untimed:
         notes.append(f"No window was given for {some(untimed)}: found from the data instead.")
@@ -121,12 +126,21 @@ def search(
     if unkept := {each.unkept for each in outcomes if each.unkept}:
         warn(f"Some finished bursts were not kept for a later run: {min(unkept)}")
     chosen = {key: getattr(selection, key) for key in ("burst", "detectors", "prefer", "bin_width")}
-    return Search.of(records, settings, left_out, notes, selection=chosen)
+    result = Search.of(records, settings, left_out, notes, selection=chosen)
+    result.reused = sum(each.reused for each in outcomes)
+    return result
 
 
 def entry(burst: str | None, file: str, reason: str, scope: str = "file") -> dict[str, Any]:
     """Return an entry of ``left_out``, whose `scope` is one file or the whole burst."""
     return {"burst": burst, "file": file, "reason": reason, "scope": scope}
+
+
+def none_usable(verdict: str, left_out: Sequence[dict[str, Any]]) -> InputError:
+    """Return the error for a run that has left out every burst."""
+    reasons = [f"{e['burst']}: {e['reason']}." for e in left_out if e["scope"] == "burst"]
+    more = f" And {len(reasons) - 10} more." * (len(reasons) > 10)
+    return InputError(f"{verdict}. {' '.join(reasons[:10])}{more}")
 
 
 def nothing_found(where: Sequence[str], unused: Sequence[LeftOut]) -> InputError:
@@ -151,7 +165,7 @@ def _run(task: _Task) -> Outcome:
     hashes = {path: _sha256(path) for path in files.paths}
     key = repr((task.stamp, files.name, files.choices, hashes))
     if store is not None and (outcome := store.read(files.name, key)):
-        return outcome
+        return replace(outcome, reused=True)
     left_out: list[tuple[str, str]] = []
     try:
         with single_threaded_blas():

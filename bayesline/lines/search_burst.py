@@ -96,17 +96,11 @@ def search_burst(burst: BinnedBurst, settings: Settings) -> record.Record:
 
 
 def _require_signal(burst: BinnedBurst, fit: ContinuumFit) -> None:
-    """Refuse a burst whose counts, weighted by the fit, stand too little above the background."""
-    # Each bin's fitted amplitude follows its noise, which adds about 1 to its square.
-    squares = signal_squared(burst, fit.source)
-    noise = len(squares) * bool(burst.background.any() or not burst.poisson.all())
-    running = np.r_[0, np.cumsum(np.sqrt(squares) * np.sign(squares) - 0.8 * bool(noise))]
-    best = max(
-        math.sqrt(max(squares.sum() - noise - 3 * math.sqrt(2 * noise), 0)),
-        math.sqrt(squares.max()),
-        running[-1] / math.sqrt(len(squares)),
-    )
-    if not best >= FAINTEST:
+    """Refuse a burst that no run of time bins shows, with the channels weighted by the fit."""
+    matched = fit.source * (burst.counts - burst.background) / burst.noise(fit.source)
+    z = matched.sum(axis=1) / np.sqrt(signal_squared(burst, fit.source) + 1e-300)
+    running, lengths = np.r_[0, z.cumsum()], {*2 ** np.arange(len(z).bit_length()), len(z)}
+    if not max((running[n:] - running[:-n]).max() / math.sqrt(n) for n in lengths) >= FAINTEST:
         raise InputError(f"is too faint: its counts are under {FAINTEST:g}σ above the background")
 
 

@@ -178,7 +178,7 @@ def descend(
         for new, old in zip(trial, state, strict=True):
             new[worse] = old[worse]
         state, reach = trial, np.where(worse, reach / 4, np.minimum(1.5 * reach, 1))
-    return ContinuumFit(model, state[3], np.linalg.inv(state[2]), *state[4:])
+    return ContinuumFit(model, state[3], np.asarray(np.linalg.inv(state[2]), float), *state[4:])
 
 
 def signal_squared(burst: BinnedBurst, source: Floats) -> Floats:

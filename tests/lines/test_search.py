@@ -1,0 +1,169 @@
+"""The search as a user meets it, on simulated files."""
+
+import hashlib
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayesline as bl
+from bayesline.lines.result import Search
+from bayesline.lines.search_burst import search_burst
+from bayesline.lines.settings import Settings
+from bayesline.lines.simulated import simulated_bursts
+from bayesline.spectral.binning import MAX_TIME_BINS
+
+LINE = "absorption:60,6,1.5"
+STORED = Path(__file__).parent / "format1"
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("spectra")
+    truth = bl.simulate_spectra(folder, 4, 0.5, line=LINE, brightness=20, duration=5, seed=2)
+    assert 0 < truth["has_line"].sum() < 4
+    return folder, truth.set_index("burst")
+
+
+@pytest.fixture(scope="module")
+def found(files):
+    return bl.search(files[0], lines=LINE, pattern="none")
+
+
+def test_the_lines_that_were_put_in_are_detected_and_no_others(files, found):
+    truth = files[1]
+    assert {each.burst: each.detected for each in found.bursts} == truth["has_line"].to_dict()
+    assert [each.p_value for each in found.bursts] == sorted(each.p_value for each in found.bursts)
+    for each in (each for each in found.bursts if each.detected):
+        line, true = each.candidate, truth.loc[each.burst]
+        assert abs(line.energy - 60) < 4 * line.energy_error < 6
+        assert line.strength < 0 < each.p_value < 1e-4 < 5 < each.log_bayes_factor
+        assert line.t_start < true.t_stop and true.t_start < line.t_stop
+        assert [d.strength < -3 * d.error for d in line.detectors] == [True, True]
+    assert any("simulated" in note for note in found.notes)
+
+
+def test_the_command_prints_stores_and_exports_the_same_search(cli, files, found, tmp_path):
+    out, table = tmp_path / "search.nc", tmp_path / "candidates.csv"
+    options = "--line", LINE, "--pattern", "none", "--threads", 1
+    run = cli("search", files[0], *options, "--out", out, "--table", table, "--json")
+    assert run.json == found.to_dict() == bl.load_result(out).to_dict()
+    assert out.stat().st_size < 4 * 150_000
+    assert list(pd.read_csv(table)["burst"]) == [each.burst for each in found.bursts]
+    with xr.open_datatree(out) as tree:
+        name, digest = (str(tree["files"][key].values[0]) for key in ("name", "sha256"))
+    assert digest == hashlib.sha256(next(files[0].rglob(name)).read_bytes()).hexdigest()
+
+
+def test_residuals_are_noise_once_the_line_is_in(found):
+    rows = found.residuals(found.bursts[0].burst)
+    assert 0.7 < rows["residual_with_line"].std() < 1.3
+    assert rows["residual"].min() < -4
+
+
+def test_a_burst_that_cannot_be_searched_is_listed_and_not_counted(files, tmp_path):
+    folder = shutil.copytree(files[0], tmp_path / "copy")
+    bare, quiet, *good = files[1].index
+    for response in (folder / bare).glob("*.rsp*"):
+        response.unlink()
+    windows = pd.DataFrame({"burst": [quiet], "t_start": [-20.0], "t_stop": [-10.0]})
+    result = bl.search(folder, windows=windows, pattern="none")
+    assert sorted(each.burst for each in result.bursts) == good
+    reasons = {each.burst: each.reason for each in result.left_out if each.scope == "burst"}
+    assert "no response" in reasons[bare] and "too faint" in reasons[quiet]
+    assert all(name in repr(result) for name in reasons)
+    with pytest.raises(bl.InputError, match=r"no burst could be searched.*no response"):
+        bl.search(folder / bare)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--threshold", "3"], "threshold"),
+        (["--range", "50", "20"], "upper end"),
+        (["--range", "50", "52"], "channels"),
+        (["--line", "absorbtion:1,2,3"], "Did you mean"),
+        (["--pattern", "missing.nc"], "missing.nc"),
+        (["--detectors", "b1"], "--detectors"),
+        (["--seed", "-1"], "seed"),
+    ],
+)
+def test_bad_options_are_refused_with_their_cause(cli, files, options, cause):
+    run = cli("search", files[0], *options)
+    assert run.status == 2 and cause in run.err
+
+
+def test_merged_searches_are_the_search_of_all_and_count_a_burst_once(files, found):
+    folders = [files[0] / name for name in files[1].index]
+    parts = [bl.search(some, lines=LINE, pattern="none") for some in (folders[2:], folders[:3])]
+    merged = Search.merged(parts)
+    assert merged.bursts == found.bursts
+    for name, group in found.groups.items():
+        xr.testing.assert_identical(merged.groups[name], group)
+    with pytest.raises(bl.InputError, match="--line"):
+        Search.merged([found, bl.search(folders[0], pattern="none")])
+
+
+def binned(f, **options):
+    return next(simulated_bursts(1, f, line=LINE, duration=4, seed=1, **options)).binned()
+
+
+def test_a_line_in_one_detector_only_is_no_detection():
+    lined, plain = binned(1, brightness=2), binned(0, brightness=2)
+    assert search_burst(lined, Settings())["detected"]
+    mixed = replace(lined, detectors=(lined.detectors[0], plain.detectors[1]))
+    record = search_burst(mixed, Settings())
+    assert record["p_value"] < 1e-4 and not record["detected"]
+    assert "detectors_disagree" in record["flags"]
+
+
+def test_the_p_value_of_an_enormous_line_does_not_underflow():
+    record = search_burst(binned(1, brightness=1000), Settings())
+    assert record["p_value"] > 0 and record["z_max"] > 40
+    # One test's tail, times trials that number between 1 and 1e7.
+    single = -(record["z_max"] ** 2) / 2 / np.log(10) - np.log10(record["z_max"] * 2.5)
+    assert 0 < record["log10_p_value"] - single < 7
+
+
+def test_a_rippled_response_is_flagged_and_makes_no_line():
+    burst = binned(0, brightness=100)
+    ripple = 1 + 0.25 * np.sin(9 * np.log(burst.detectors[0].channels.mean(axis=1)))
+    wrong = tuple(replace(each, areas=each.areas * ripple) for each in burst.detectors)
+    record = search_burst(replace(burst, detectors=wrong), Settings(patterns={}))
+    assert "poor_continuum" in record["flags"] and not record["detected"]
+    assert "poor_continuum" not in search_burst(burst, Settings(patterns={}))["flags"]
+
+
+def test_too_many_bins_are_refused_before_any_work():
+    burst, count = binned(0), MAX_TIME_BINS + 1
+    long = tuple(replace(d, counts=np.ones((count, len(d.channels)))) for d in burst.detectors)
+    with pytest.raises(bl.InputError, match="2,501 time bins and the limit is 2,500"):
+        search_burst(replace(burst, detectors=long), Settings())
+
+
+def test_a_search_and_a_pattern_of_format_1_open_whole(files):
+    search = bl.load_result(STORED / "search.nc")
+    assert [each.detected for each in search.bursts] == [True, False]
+    assert len(search.residuals()) == search["channel_count"].sum()
+    assert bl.fit(STORED / "search.nc", line=LINE, likelihood="detections").detections == 1
+    used = bl.search(files[0] / files[1].index[0], pattern=STORED / "pattern.nc")
+    assert "pattern.nc" in used.pattern
+
+
+def test_batse_spectra_are_searched_with_their_drm(mission_data):
+    (burst,) = bl.search(mission_data / "batse").bursts
+    assert not burst.detected and 0.85 < burst.z_rms < 1.15
+
+
+def test_events_and_their_binned_form_agree_that_there_is_no_line(mission_data):
+    folder, windows = mission_data / "gbm" / "bn080916009", mission_data / "windows.csv"
+    events = bl.search(folder, windows=windows, prefer="tte", bin_width=1.024)
+    binned = bl.search(folder, windows=windows)
+    assert any("tte" in name for name in events.groups["files"]["name"].values)
+    # The events begin only 25 s before the trigger, so their background is less well known.
+    assert 0.8 < events.bursts[0].m / binned.bursts[0].m < 1.05
+    assert min(each.bursts[0].p_value for each in (events, binned)) > 1e-3

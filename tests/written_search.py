@@ -39,6 +39,7 @@ def search_of(log_bayes, m=0.5, *, names=None, brief=None, left_out=(), **column
         "energy_error": 1.0,
         "sigma": 6.0,
         "strength": -0.7,
+        "harmonic": 0.0,
         "equivalent_width": 8.0,
         "equivalent_width_error": 1.0,
     } | columns

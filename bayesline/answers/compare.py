@@ -95,7 +95,9 @@ class Comparison(PosteriorResult):
 
 def _nowhere() -> Density:
     """Return a posterior without figures."""
-    return Density(np.zeros_like, np.zeros_like, 0, 0)
+    density = Density(np.zeros_like, np.zeros_like, 0, 0)
+    density.log_total = density.error = math.nan
+    return density
 
 
 def _both_likelihoods(reduced: ReducedSearch, prior: Prior) -> dict[str, Density]:

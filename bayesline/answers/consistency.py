@@ -77,6 +77,8 @@ class Consistency(survey_facts.SurveyResult):
             f"(linear: {number(self['probability_linear'].item())}).",
             *widening(self),
         ]
+        if math.isnan(self["first_M"].item() + self["second_M"].item()):
+            del lead[2]  # without m there are no counts to test
         rows = []
         for rival, meaning in RIVALS.items():
             log_factor = self[f"log_bayes_factor_{rival}"].item()

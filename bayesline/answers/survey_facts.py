@@ -45,7 +45,7 @@ def survey_line(dataset: xr.Dataset, prefix: str = "") -> str:
     parts = [f"M = {number(total := dataset[f'{prefix}M'].item())}"]
     parts.append(counted(dataset[f"{prefix}detections"].item(), "detection"))
     if math.isnan(total):
-        parts = ["given by their Bayes factors"]
+        parts = ["Bayes factors only"]
     if f"{prefix}n_bursts" in dataset:
         noun = "simulated burst" if dataset.attrs[f"{prefix}simulated"] else "burst"
         parts.insert(0, counted(dataset[f"{prefix}n_bursts"].item(), noun))

@@ -1,5 +1,6 @@
 """The commands that make, join and show stored files."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -55,7 +56,8 @@ def merge(
     for note in notes:
         if "counted once" in note:
             tell(note)
-    store_survey(bl.load_survey(merged), out, as_json)
+    stem = Path(out).stem if isinstance(merged, bl.Result) else None
+    store_survey(bl.load_survey(merged, name=name or stem), out, as_json)
 
 
 def show(

@@ -80,6 +80,7 @@ def test_the_persistence_law_reweights_long_and_brief_lines():
         ({"strength": 0.7}, 0, 1),
         ({"energy": 120.0}, 0, 1),
         ({"strength": -0.05}, 0, 1),
+        ({"harmonic": 1.0}, 0, 1),
         ({"energy": 5000.0}, 0, 0),
     ],
 )

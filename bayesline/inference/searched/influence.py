@@ -32,15 +32,15 @@ def influence_notes(survey: Prepared, prior: Prior, level: float = 0.95) -> list
     if not whole.possible or not (limit := expit(whole.quantile(level)).item()):
         return []
 
-    def without(bursts: Integers) -> float:
+    def without(bursts: Integers, which: str) -> tuple[float, str]:
+        """Return the share by which the limit moves, and the sentence."""
         rest = np.setdiff1d(np.arange(len(reduced)), bursts)
         likelihood = reduced.take(rest)._log_likelihood if len(rest) else np.zeros_like
-        return float(expit(over_prior(likelihood, prior, _TOLERANCE).quantile(level)).item())
-
-    def sentence(which: str, other: float) -> str:
-        return (
+        other, median = expit(over_prior(likelihood, prior, _TOLERANCE).quantile([level, 0.5]))
+        return abs(other / limit - 1), (
             f"Without {which}, the {percent(level)} limit from {reduced.origin.name} is "
-            f"{number(other, 3)} in place of {number(limit, 3)}."
+            f"{number(other, 3)} in place of {number(limit, 3)}, and the median of f "
+            f"{number(median, 3)} in place of {number(expit(whole.quantile(0.5)).item(), 3)}."
         )
 
     log_bayes = reduced.log_bayes_factor
@@ -58,16 +58,14 @@ def influence_notes(survey: Prepared, prior: Prior, level: float = 0.95) -> list
         if len(notes) >= _MOST_NAMED or place >= _SCREENED:
             unnamed += [reduced.bursts[index]] * bool(moved[index] >= 1)
             continue
-        other = without(np.array([index]))
-        if always[index] or abs(other / limit - 1) >= much[index]:
-            notes.append(sentence(_described(reduced, index), other))
+        change, sentence = without(np.array([index]), _described(reduced, index))
+        notes += [sentence] * bool(always[index] or change >= much[index])
     if unnamed:
         notes.append(f"Other bursts that weigh much, each on its own: {some(unnamed)}.")
     if len(group := np.flatnonzero(flagged)) > 1:
-        other = without(group)
-        if abs(other / limit - 1) >= MUCH / 2:
-            names = some([reduced.bursts[index] for index in group])
-            notes.append(sentence(f"the {counted(len(group), 'flagged burst')} ({names})", other))
+        names = some([reduced.bursts[index] for index in group])
+        change, sentence = without(group, f"the {counted(len(group), 'flagged burst')} ({names})")
+        notes += [sentence] * bool(change >= MUCH / 2)
     return notes
 
 

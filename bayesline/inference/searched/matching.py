@@ -1,7 +1,8 @@
 """Whether the line that a search detected in a burst is of a given type.
 
 The rule is this project's. A candidate matches if it has the type's sign, and its energy and its
-area (depth or height, times width) agree with the type's within the margins below.
+area (depth or height, times width) agree with the type's within the margins below. One line
+of a pair, or a pair for one line, matches only if the burst's evidence also favours the type.
 """
 
 from __future__ import annotations
@@ -32,10 +33,11 @@ def _relative_error(bursts: xr.Dataset, name: str, most: float) -> Floats:
     return np.asarray(np.fmin(np.abs(bursts[f"{name}_error"].values / bursts[name].values), most))
 
 
-def matches(bursts: xr.Dataset, line: Line | None, family: Interval) -> Flags:
+def matches(bursts: xr.Dataset, line: Line | None, family: Interval, favoured: Flags) -> Flags:
     """Mark the bursts whose best candidate is of the type `line`, or else within the `family`.
 
     `bursts` is a search's dataset, and `family` the range of the default family's energies.
+    `favoured` marks the bursts whose Bayes factor for the type exceeds that for the family.
     """
     energy, sigma, strength = (bursts[name].values for name in ("energy", "sigma", "strength"))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -51,7 +53,8 @@ def matches(bursts: xr.Dataset, line: Line | None, family: Interval) -> Flags:
         for order, expected in zip(line.orders, (first, 2 * line.harmonic * first), strict=False):
             near = np.abs(np.log(energy / (order * line.energy))) <= _margin(line) + play
             found |= near & (np.abs(np.log(area / expected)) <= allowed)
-    return np.asarray(found & ((strength > 0) == line.emission))
+    same_shape = (bursts["harmonic"].values > 0) == bool(line.harmonic)
+    return np.asarray(found & ((strength > 0) == line.emission) & (same_shape | favoured))
 
 
 def false_share(line: Line | None, family: Interval) -> float:

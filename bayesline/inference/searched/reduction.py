@@ -74,7 +74,8 @@ def _reduce_search(search: SearchSurvey, line: str, law: Persistence) -> Reduced
     shape = Line.parse(line) if line else None
     family = float(evidence.attrs["family_low"]), float(evidence.attrs["family_high"])
     any_type = root["detected"].values.astype(bool)
-    detected = any_type & matches(root, shape, family)
+    favoured = log_bayes > mix(_by_class(evidence, "log_bayes", ""), weights)
+    detected = any_type & matches(root, shape, family, favoured)
     false_alarm = float(root.attrs["threshold"]) * false_share(shape, family)
     used, remarks = usable_bursts(search)
     if not line and detected[used].any():
@@ -129,8 +130,8 @@ def _detection_remarks(search: SearchSurvey, others: Any, false_alarm: float) ->
         energies = root["energy"].values
         found = [f"{names[i]} ({signs[i]} at {number(energies[i], 3)} keV)" for i in others]
         remarks.append(
-            f"Not counted as detections, as their sign, energy or strength is that of another "
-            f"type of line: {counted(len(others), 'burst')}, {some(found)}."
+            "Not counted as detections, as their sign, energy, strength or shape is that of "
+            f"another type of line: {counted(len(others), 'burst')}, {some(found)}."
         )
     return tuple(remarks)
 
@@ -149,7 +150,8 @@ def reduce_evidence_table(table: EvidenceTable, model: Model) -> ReducedSearch:
         (f"{table.name} gives m for each burst; {model.occurrence} occurrence is assumed.",),
     )
     marks = table.detections_given or not has_m, table.simulated
-    origin = Origin(table.name, "evidence table", table.sha256, model.to_dict(), *marks)
+    record = model.to_dict() if has_m else model.to_dict() | {"name": "none"}
+    origin = Origin(table.name, "evidence table", table.sha256, record, *marks)
     m = np.nan_to_num(table.m)
     terms = (ones, m, 1 - m) if model.occurrence == "single" else (m, ones, 0 * ones)
     figures = table.log_bayes_factor, table.m, table.detected, MissCurves.of_one_term(*terms)

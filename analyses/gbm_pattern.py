@@ -15,6 +15,7 @@ folders = sorted(path for path in Path(sys.argv[1]).iterdir() if path.is_dir())
 pattern = bl.learn_pattern(folders)
 print(pattern)
 if len(sys.argv) > 2:
+    pattern.attrs["left_out"] = "[]"  # paths on this computer mean nothing to other users
     pattern.save(sys.argv[2])
 
 print("\nEach burst with perfect responses, and with a pattern learned from the others")

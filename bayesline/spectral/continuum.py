@@ -21,6 +21,7 @@ KNOTS_PER_DECADE = 2.5
 _BLOCK_SIGNAL = 30.0  # σ of net counts in a block
 _TOLERANCE = 0.1  # in a bin's deviance; the scores project out what is left
 _STEPS = 60
+_SOFT, _OPACITY = 3.0, -2.7  # keV, and the assumed power of E in the gas's optical depth
 _LONGEST_STEP = 1.5  # in ln N
 
 
@@ -60,8 +61,20 @@ class SplineContinuum:
         self.typical = np.r_[-0.7 * x - 0.15 * x**2, np.zeros(len(self.gains))]
 
     def basis(self, energy: Floats) -> Floats:
-        """Return the splines at energies in keV."""
-        return spline_basis(self.knots, np.log(np.maximum(energy, 1e-6)))
+        """Return the splines at energies in keV.
+
+        For soft X-rays the lowest bend is read as absorption by gas, which no spline can follow.
+        """
+        x = np.log(np.maximum(energy, 1e-6))
+        basis = spline_basis(self.knots, x)
+        if self.knots[0] < math.log(_SOFT):
+            fall, at_knots = (
+                np.exp(_OPACITY * np.maximum(each - self.knots[0], -0.7))
+                for each in (x, self.knots)
+            )
+            bend = np.diff(np.eye(len(self.knots)), 2, axis=0)[0]
+            basis += np.outer(fall - basis @ at_knots, bend / (bend @ at_knots))
+        return basis
 
     def photons(self, theta: Floats) -> list[Floats]:
         """Return each detector's photons/cm²/s, by time bin and photon bin."""

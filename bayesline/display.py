@@ -27,7 +27,7 @@ def percent(level: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Return ``1 burst`` or ``2 bursts``."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def some(names: Collection[str], most: int = 8) -> str:

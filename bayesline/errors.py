@@ -16,6 +16,10 @@ from bayesline.version import FORMAT_VERSION
 
 _LONGEST_QUOTATION = 80  # characters
 _LONGEST_MESSAGE = 8000
+# Python holds each byte of a name that is not UTF-8 as a lone surrogate.
+_STRAY_BYTES = {
+    code: code - 0xDC00 if 0xDC80 <= code <= 0xDCFF else 0xFFFD for code in range(0xD800, 0xE000)
+}
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
 
@@ -65,13 +69,18 @@ def quoted(value: object) -> str:
         return "a huge number"
 
 
+def legible(text: str) -> str:
+    """Return text that UTF-8 can hold. A file name's stray bytes are taken as Latin-1."""
+    return text if text.isascii() else text.translate(_STRAY_BYTES)
+
+
 def printable(text: object) -> str:
     """Spell out control characters, so that a user's text cannot drive a terminal."""
     return "".join(
         ascii(character)[1:-1]
         if unicodedata.category(character) in ("Cc", "Cf", "Cs", "Zl", "Zp")
         else character
-        for character in str(text)
+        for character in legible(str(text))
     )
 
 

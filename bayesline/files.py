@@ -7,13 +7,15 @@ import io
 import os
 import secrets
 import shutil
+import signal
+import threading
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from bayesline.errors import InputError
+from bayesline.errors import InputError, legible
 
 PathLike = str | os.PathLike[str]
 
@@ -21,6 +23,10 @@ PathLike = str | os.PathLike[str]
 MAX_UNPACKED_BYTES = 2 * 2**30
 
 _GZIP = b"\x1f\x8b"
+
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_parts: set[Path] = set()  # being written now
+_checks: list[Callable[[PathLike, Path], None]] = []
 
 
 def at_home(path: PathLike) -> Path:
@@ -96,22 +102,71 @@ def require_writable(path: PathLike) -> None:
 
 
 @contextmanager
+def vetting(check: Callable[[PathLike, Path], None]) -> Iterator[None]:
+    """Have ``check(path, new)`` approve each replacement of a file, in any thread, or raise."""
+    _checks.append(check)
+    try:
+        yield
+    finally:
+        _checks.remove(check)
+
+
+def _remove_parts_and_end(number: int, frame: object) -> None:
+    for part in list(_parts):
+        with suppress(OSError):
+            part.unlink()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    os._exit(128 + number)  # a container's first process ignores the signal
+
+
+@contextmanager
+def leaving_no_parts() -> Iterator[None]:
+    """Have SIGTERM and SIGHUP remove every thread's unfinished files before they end the process.
+
+    A handler waits for the main thread to leave compiled code, so it is set only while files may
+    be written. A program's own handler, or nohup, is left alone.
+    """
+    in_main = threading.current_thread() is threading.main_thread()
+    free = [each for each in _ENDINGS if in_main and signal.getsignal(each) == signal.SIG_DFL]
+    for number in free:
+        signal.signal(number, _remove_parts_and_end)
+    try:
+        yield
+    finally:
+        for number in free:
+            signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
+def _part(beside: Path) -> Iterator[Path]:
+    """Yield a hidden name in the same folder, at which nothing is left afterwards."""
+    part = beside.with_name(f".{secrets.token_hex(8)}.part")
+    with leaving_no_parts():
+        _parts.add(part)
+        try:
+            yield part
+        finally:
+            part.unlink(missing_ok=True)
+            _parts.discard(part)
+
+
+@contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` only if the block succeeds."""
     require_writable(path)
     target = Path(os.path.realpath(at_home(path)))
-    temporary = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with _part(target) as temporary:
             yield temporary
             with open(temporary, "rb+") as file:
                 os.fsync(file.fileno())
             if target.exists():
+                for check in _checks:
+                    check(path, temporary)
                 shutil.copymode(target, temporary)
             os.replace(temporary, target)
-        finally:
-            temporary.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
 
@@ -119,4 +174,4 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+        temporary.write_text(legible(text), encoding="utf-8", newline="")

@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from bayesline.errors import InputError, require_count
+from bayesline.files import leaving_no_parts
 from bayesline.progress import progress
 
 Task = TypeVar("Task")
@@ -66,6 +67,7 @@ def map_tasks(
         elif count == 1 or len(tasks) < 2:
             stream = map(function, tasks)
         else:
+            stack.enter_context(leaving_no_parts())
             stop = threading.Event()
             pool = ThreadPoolExecutor(count, initializer=partial(_listen_to, stop))
             stack.callback(pool.shutdown, cancel_futures=True)

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from bayesline.errors import printable
@@ -32,7 +32,8 @@ class _Display:
         elif self.live and waited > _BAR_AFTER:
             self._start_bar()
         elif not self.live and waited > _LOG_EVERY and self.total:
-            print(f"{self.label}: {self.done / self.total:.0%}", file=sys.stderr)
+            with suppress(OSError):  # a log that cannot be written is no reason to lose the work
+                print(f"{self.label}: {self.done / self.total:.0%}", file=sys.stderr)
             self.shown_at = time.monotonic()
 
     def _start_bar(self) -> None:
@@ -51,7 +52,8 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
 
     Only the outermost piece of work is shown. ``BAYESLINE_PROGRESS=0`` turns it off.
     """
-    if os.environ.get("BAYESLINE_PROGRESS") == "0" or not _in_use.acquire(blocking=False):
+    unwanted = os.environ.get("BAYESLINE_PROGRESS") == "0" or sys.stderr is None
+    if unwanted or not _in_use.acquire(blocking=False):
         yield lambda amount: None
         return
     display = _Display(label, total)

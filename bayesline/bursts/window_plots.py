@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from bayesline.bursts.background import Background
 from bayesline.bursts.band_curve import Curve, Interval, merged
 from bayesline.bursts.emission.search_curves import HARD_BAND, SEARCH_BANDS, HardCurve
-from bayesline.errors import printable
+from bayesline.errors import legible, printable
 from bayesline.files import replacing
 from bayesline.survey.lightcurves import Detector
 
@@ -43,7 +43,9 @@ def save_plot(
 def _safe(name: str) -> str:
     """Return a name from a header as part of a file name. Different names stay different."""
     safe = re.sub(r"[^A-Za-z0-9+-]", "-", name)[:60]
-    return safe if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+    return (
+        safe if safe == name else f"{safe}-{hashlib.sha256(legible(name).encode()).hexdigest()[:6]}"
+    )
 
 
 def draw(

@@ -24,6 +24,8 @@ from bayesline.cli import (
     stored,
 )
 from bayesline.cli.output import tell
+from bayesline.cli.overwriting import protecting_files
+from bayesline.cli.streams import forgiving_streams
 from bayesline.errors import BayeslineWarning, InputError
 from bayesline.version import __version__
 
@@ -45,7 +47,7 @@ _COMMANDS: dict[str, list[Any]] = {
 }
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_panel)(_command)
+        app.command(rich_help_panel=_panel)(protecting_files(_command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -70,12 +72,7 @@ def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
     tell(f"Warning: {message}")
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command. Bad input exits with 2, and Ctrl-C with 130."""
-    if arguments is None:  # the process is ours
-        # The libraries' objects live to the end; walking them over and over slows every command.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
+def _run(arguments: Sequence[str] | None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
@@ -83,8 +80,24 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("default", BayeslineWarning)
         try:
             app(args=arguments, prog_name="bayesline")
-        except InputError as error:
+        except (InputError, OSError) as error:  # the second, such as a library's full cache
             tell(f"Error: {error}")
+            sys.exit(2)
+        except MemoryError:
+            tell("Error: out of memory. Split the input, or use fewer --threads.")
             sys.exit(2)
         except KeyboardInterrupt:
             sys.exit(130)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Bad input and a failed write exit with 2, and Ctrl-C with 130."""
+    if arguments is not None:
+        _run(arguments)
+        return
+    # The process is ours. The libraries' objects live to the end, and walking them over and over
+    # slows every command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    with forgiving_streams():
+        _run(None)

@@ -6,10 +6,13 @@ Importing this module does not import PyMC.
 
 from __future__ import annotations
 
+import functools
 import logging
 import os
 import secrets
+import subprocess
 import sys
+import sysconfig
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -64,9 +67,25 @@ def import_pymc() -> Any:
     if "pytensor" not in sys.modules and not os.access(os.path.expanduser("~"), os.W_OK):
         _compile_elsewhere()
     with quietly():
+        import pytensor
+
+        if pytensor.config.cxx and not _builds_extensions(pytensor.config.cxx):
+            pytensor.config.cxx = ""  # as on a machine without a compiler
         import pymc
 
     return pymc
+
+
+@functools.cache
+def _builds_extensions(compiler: str) -> bool:
+    """Tell whether `compiler` finds Python's headers, which PyTensor takes for granted."""
+    folders = [f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude")]
+    command = [compiler, "-E", *folders, "-x", "c++", "-"]
+    try:
+        done = subprocess.run(command, input=b"#include <Python.h>\n", capture_output=True)
+    except OSError:
+        return False
+    return done.returncode == 0
 
 
 def _compile_elsewhere() -> None:

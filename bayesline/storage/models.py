@@ -9,7 +9,7 @@ from typing import Any
 
 import tomli_w
 
-from bayesline.errors import InputError, quoted, require_format, suggestion
+from bayesline.errors import InputError, legible, quoted, require_format, suggestion
 from bayesline.files import PathLike, write_text
 from bayesline.hypothesis.detectability import DETECTABILITIES, Detectability
 from bayesline.hypothesis.model import BURST_RULES, Model
@@ -42,7 +42,7 @@ def load_model(model: ModelLike | None = None) -> Model:
     path = locate("model", DEFAULT_MODEL if model is None else model)
     record = read_toml(path)
     try:
-        return _from_dict(record, path.stem)
+        return _from_dict(record, legible(path.stem))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -34,7 +34,7 @@ def save_reduced(reduced: ReducedSurvey, path: PathLike) -> None:
     if isinstance(reduced, ReducedSearch):
         # Within the origin, so that a reader that knows no Bayes factors refuses the file.
         origin["subject"] = dataclasses.asdict(reduced.subject)
-    dataset.attrs = netcdf.stamp(CONTENT) | {"origin": json.dumps(origin)}
+    dataset.attrs = netcdf.stamp(CONTENT) | {"origin": json.dumps(origin, ensure_ascii=False)}
     netcdf.write_groups({"/": dataset}, path)
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesline.display import Sheet
+from bayesline.errors import legible
 from bayesline.files import PathLike
 from bayesline.tables import netcdf
 from bayesline.tables.export import table_format, write_table
@@ -35,9 +36,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, xr.DataArray | np.ndarray | np.generic):
         value = np.asarray(value).tolist()
     if isinstance(value, Mapping):
-        return Block({str(key): plain(item) for key, item in value.items()})
+        return Block({legible(str(key)): plain(item) for key, item in value.items()})
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, str):
+        return legible(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -75,6 +78,8 @@ class Result(ABC):
         for key, value in (inputs | {"notes": list(dict.fromkeys(notes))}).items():
             if isinstance(value, Mapping | list | tuple):
                 value = json.dumps(plain(value))
+            elif isinstance(value, str):
+                value = legible(value)
             attrs[key] = int(value) if isinstance(value, bool) else value
         return attrs
 

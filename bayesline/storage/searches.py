@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from bayesline.errors import InputError
+from bayesline.errors import InputError, legible
 from bayesline.files import PathLike
 from bayesline.storage.presets import locate
 from bayesline.storage.results import CONTENT, Result
@@ -57,7 +57,7 @@ def _from_file(path: Path, names: Collection[str] | None) -> SearchSurvey:
     groups = netcdf.read_groups(path, names)
     rest = None if names is None else path.resolve()
     root = groups.pop("/")
-    return SearchSurvey(root.attrs.get("name", path.stem), root, groups, rest)
+    return SearchSurvey(root.attrs.get("name", legible(path.stem)), root, groups, rest)
 
 
 def _completed(search: SearchSurvey, names: Collection[str] | None) -> SearchSurvey:

@@ -14,7 +14,7 @@ import pandas as pd
 import tomli_w
 import xarray as xr
 
-from bayesline.errors import InputError, recorded_warnings, require_format, warn
+from bayesline.errors import InputError, legible, recorded_warnings, require_format, warn
 from bayesline.files import PathLike, read_bytes, write_text
 from bayesline.likelihood.reduced import ReducedSurvey
 from bayesline.storage import reductions, searches
@@ -71,7 +71,7 @@ def load_survey(survey: SurveyLike, *, name: str | None = None) -> Survey:
 
 
 def _from_file(path: Path) -> Survey:
-    name = Path(re.sub(r"(?<=.)\.(gz|bz2|xz|zip)$", "", path.name)).stem
+    name = Path(re.sub(r"(?<=.)\.(gz|bz2|xz|zip)$", "", legible(path.name))).stem
     if netcdf.is_netcdf(path):
         attrs = netcdf.read_attrs(path)
         content = attrs.get("content")

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesline.errors import legible
 from bayesline.files import PathLike, replacing
 
 # A spreadsheet runs a cell that starts like this as a formula, and # would start a comment.
@@ -31,7 +32,7 @@ def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
     for name in frame.columns:
         if frame[name].dtype.kind not in "fiub":
             texts = [text for text in frame[name].unique() if isinstance(text, str)]
-            safe = {text: guard_cell(text) for text in texts}
+            safe = {text: guard_cell(legible(text)) for text in texts}
             frame[name] = [safe.get(cell, cell) for cell in frame[name]]
             # A spreadsheet may start a new cell, and so a formula, after any of these.
             if any(re.search(r"[;\t\r]", text) for text in texts):

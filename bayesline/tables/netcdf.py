@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import tempfile
 import threading
 import warnings
 from collections.abc import Collection, Iterator, Mapping
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesline.errors import InputError, require_format, shortened
+from bayesline.errors import InputError, legible, require_format, shortened
 from bayesline.files import PathLike, read_bytes, replacing, require_size
 from bayesline.tables import limits
 from bayesline.tables.classic_netcdf import require_whole
@@ -59,12 +60,36 @@ def require_netcdf_name(path: PathLike) -> None:
         raise InputError(f"{path}: this file would hold netCDF, so name it .nc, not {suffix}")
 
 
+@contextmanager
+def _usable_name(path: PathLike) -> Iterator[Path]:
+    """Yield an absolute path, which netCDF cannot take for a URL, in the UTF-8 that it demands."""
+    whole = Path(path).resolve()
+    if legible(str(whole)) == str(whole):
+        yield whole
+        return
+    with tempfile.TemporaryDirectory(prefix="bayesline-") as folder:
+        (link := Path(folder, "link.nc")).symlink_to(whole)
+        yield link
+
+
+def _in_utf8(dataset: xr.Dataset) -> xr.Dataset:
+    """Return the dataset without the stray bytes that files' names bring into its text."""
+    attrs = {key: legible(text) for key, text in dataset.attrs.items() if isinstance(text, str)}
+    dataset = dataset.assign_attrs(attrs)
+    for name, variable in list(dataset.variables.items()):
+        if variable.dtype.kind in "OU":
+            texts = (text for text in set(variable.values.flat) if isinstance(text, str))
+            if any(legible(text) != text for text in texts):
+                dataset[name] = variable.copy(data=np.vectorize(legible)(variable.values))
+    return dataset
+
+
 def write_groups(groups: Mapping[str, xr.Dataset], path: PathLike) -> None:
     """Write datasets as the groups of one file; the root group is named ``"/"``."""
     require_netcdf_name(path)
-    with replacing(path) as temporary, _LIBRARY:
+    with replacing(path) as part, _usable_name(part) as temporary, _LIBRARY:
         for name, dataset in sorted(groups.items()):
-            dataset = dataset.drop_encoding()
+            dataset = _in_utf8(dataset.drop_encoding())
             # A survey is read as it stands, so a checksum must tell if it was damaged.
             checked = dataset.attrs.get("content") == "survey"
             packed = {
@@ -87,8 +112,7 @@ def _opened(path: PathLike) -> Iterator[Any]:
         raise InputError(f"{path}: is not a netCDF file")
     try:
         require_whole(path)
-        # An absolute path, so that netCDF cannot take it for a URL.
-        with _LIBRARY, netCDF4.Dataset(Path(path).resolve()) as file:
+        with _usable_name(path) as name, _LIBRARY, netCDF4.Dataset(name) as file:
             if "format_version" in file.ncattrs() and "bayesline_version" in file.ncattrs():
                 require_format(file.format_version, str(path))
             require_size(path, _unpacked_size(file))

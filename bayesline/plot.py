@@ -5,6 +5,7 @@ Each draws on the `ax` that it is given, or else on a new pyplot figure, and ret
 
 from bayesline.report.burst_plots import burst
 from bayesline.report.calibration_plots import plot_calibration as calibration
+from bayesline.report.map_plots import limit_map, population
 from bayesline.report.posterior_plots import consistency, draws, posteriors
 from bayesline.report.search_plots.candidate_plots import line_candidate
 from bayesline.report.search_plots.pattern_plots import pattern
@@ -22,9 +23,11 @@ __all__ = [
     "detectability",
     "draws",
     "journal",
+    "limit_map",
     "line_candidate",
     "max_snr",
     "pattern",
+    "population",
     "posteriors",
     "residuals",
     "significance_tests",

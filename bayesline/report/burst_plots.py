@@ -25,6 +25,7 @@ from bayesline.report.survey_plots import SNR_UNIT
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.storage.surveys import SurveyLike, load_survey
 from bayesline.survey.lightcurves import Detector, LightCurves
+from bayesline.survey.searched import SearchSurvey
 
 #: A panel cannot show more bins than this, and all N(N+1)/2 spectra may not fit in memory.
 _MOST_BINS = 300
@@ -146,7 +147,8 @@ def burst(
     """
     curves, model = load_survey(survey), load_model(model).central()
     if not isinstance(curves, LightCurves):
-        raise InputError("the plot of a burst needs a survey of light curves")
+        hint = "; line_candidate draws a burst of a search" * isinstance(curves, SearchSurvey)
+        raise InputError(f"the plot of a burst needs a survey of light curves{hint}")
     axes = None if ax is None else list(np.ravel(ax))
     if axes is not None and (len(axes) != 4 or not all(isinstance(a, Axes) for a in axes)):
         raise InputError("ax must be four matplotlib Axes: for the light curve, SNR, p and gamma")

@@ -24,6 +24,8 @@ from bayesline.storage.surveys import SurveyLike
 
 _CURVES: dict[str, dict[str, Any]] = {
     "exact": {"color": style.BLUE, "linestyle": "-"},
+    "evidence": {"color": style.BLUE, "linestyle": "-"},
+    "yes_no": {"color": style.GREEN, "linestyle": "-."},
     "linear": {"color": style.VERMILION, "linestyle": "--"},
     "first": {"color": style.VERMILION, "linestyle": "--"},
     "second": {"color": style.GREEN, "linestyle": "-."},
@@ -77,13 +79,16 @@ def _draw(ax: Axes, dataset: xr.Dataset, labels: Mapping[str, str], log: bool | 
         ax.set_xlim(0 if low < 0.3 * high else low - margin, min(1, high + margin))
         ax.locator_params(axis="x", nbins=5 if high > 0.01 else 4)
     # With many detections the linear posterior is a spike, which would flatten the exact one.
-    top = min(max(peaks.values()), 4 * peaks.get("exact", math.inf))
+    exact = [peak for name, peak in peaks.items() if name != "linear"]
+    top = min(max(peaks.values()), 4 * max(exact, default=math.inf))
     ax.set_ylim(0, top * (1.22 + 0.08 * len(labels)) or 1)  # room for the legend
     ax.legend(title=f"one-sided {percent(level)} upper limits", loc="upper right", alignment="left")
     return f"posterior density (per {'decade of' if log else 'unit'} $f$)"
 
 
 def _size(dataset: xr.Dataset, prefix: str = "") -> str:
+    if math.isnan(dataset[f"{prefix}M"].item()):
+        return f"Bayes factors of {counted(dataset[f'{prefix}n_bursts'].item(), 'burst')}"
     seen = counted(dataset[f"{prefix}detections"].item(), "detection")
     return f"$M$ = {number(dataset[f'{prefix}M'].item(), 3)}, {seen}"
 
@@ -96,7 +101,21 @@ def _finish(ax: Axes, dataset: xr.Dataset, heading: str, y: str) -> None:
 
 
 def _heading(dataset: xr.Dataset) -> str:
-    return f"{style.marked(dataset.attrs['survey'], dataset.attrs['simulated'])}\n{_size(dataset)}"
+    attrs = dataset.attrs
+    lines = [style.marked(attrs["survey"], attrs["simulated"]), _size(dataset)]
+    if attrs["survey_kind"] == "search":
+        lines.insert(1, f"lines: {style.literal(attrs['line']) or 'the default family'}")
+    return "\n".join(lines)
+
+
+def _labels(dataset: xr.Dataset) -> dict[str, str]:
+    """Return the label of each posterior that a fit or a comparison holds."""
+    if "likelihood" not in dataset.attrs:
+        return {name: name for name in ("exact", "linear") if f"{name}_density" in dataset}
+    if "evidence_density" not in dataset:
+        return {"exact": "evidence" if dataset.attrs["likelihood"] == "evidence" else "yes/no"}
+    counts = {} if math.isnan(dataset["M"].item()) else {"yes_no": "yes/no", "linear": "linear"}
+    return {"evidence": "evidence"} | counts
 
 
 def posteriors(
@@ -105,31 +124,35 @@ def posteriors(
     prior: str | Prior | None = None,
     *,
     level: float | None = None,
+    line: str | None = None,
+    persistence: Any = None,
     log: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Plot the exact and linear posteriors with their upper limits (the paper's second figure).
 
+    A search has two exact ones: from each burst's evidence, and from its yes or no.
+
     Parameters
     ----------
     survey
-        A survey, with `model`, `prior` and `level` as in `compare`. Or the result of `compare`,
-        or of `fit`, which has only the exact posterior.
+        A survey, with `model`, `prior`, `level`, `line` and `persistence` as in `compare`. Or the
+        result of `compare`, or of `fit`, which has only the exact posterior.
     log
         Whether f has a logarithmic axis. By default it has if the posteriors span decades.
     """
     given: dict[str, Any] = {"model": model, "prior": prior, "level": level}
+    given |= {"line": line, "persistence": persistence}
     given = {name: value for name, value in given.items() if value is not None}
-    if not isinstance(survey, Result):
+    if not isinstance(survey, Result) or survey.kind == "search":
         survey = compare(survey, **given)
     elif not isinstance(survey, Fit | Comparison):
         raise InputError(f"give a survey or the result of compare or fit, not a {survey.kind}")
     elif given:
         raise InputError(f"a result has its own {' and '.join(given)}; give the survey instead")
     dataset = survey.dataset
-    labels = {name: name for name in ("exact", "linear") if f"{name}_density" in dataset}
     with style.drawing(ax) as ax:
-        _finish(ax, dataset, _heading(dataset), _draw(ax, dataset, labels, log))
+        _finish(ax, dataset, _heading(dataset), _draw(ax, dataset, _labels(dataset), log))
     return ax
 
 

@@ -101,7 +101,10 @@ def candidates(
     """
     result = table if isinstance(table, Result) else significance(table)
     if not isinstance(result, Significance):
-        raise InputError(f"give candidates or the result of significance, not a {result.kind}")
+        hint = "; line_candidate draws its candidates" * (result.kind == "search")
+        raise InputError(
+            f"give candidates or the result of significance, not a {result.kind}{hint}"
+        )
     x, y, mark = result["mlrt_log10"], result["f_test_log10"], _log_threshold(threshold)
     ends = (1.1 * min(x.min().item(), y.min().item(), mark, -1), 0)
     with style.drawing(ax) as ax:

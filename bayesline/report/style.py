@@ -138,6 +138,13 @@ def plain_log_ticks(axis: Axis, low: float, high: float, roomy: bool = True) -> 
     axis.set_minor_formatter(NullFormatter())
 
 
+def energy_ticks(axis: Axis, low: float, high: float) -> None:
+    """As `plain_log_ticks`, but as 10, 30, 100 over the usual range of one detector."""
+    plain_log_ticks(axis, low, high, roomy=False)
+    if 30 * low <= high < 300 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
+
+
 @cache
 def _glyphs() -> frozenset[int]:
     return frozenset(font_manager.get_font(font_manager.findfont(_FONT)).get_charmap())

@@ -26,10 +26,12 @@ _MOST_ROWS = 5000  # of a table that is embedded for download
 
 @dataclass(frozen=True)
 class Picture:
-    """An image as a ``data:`` address, and what it shows."""
+    """An image as a ``data:`` address, what it shows, and its size in hundredths of an inch."""
 
     address: str
     caption: str
+    width: int
+    height: int
 
 
 @dataclass(frozen=True)
@@ -74,12 +76,26 @@ def pictures(draw: Callable[..., Any], *captions: str) -> list[Picture]:
     with matplotlib.style.context("default"), style.journal():
         figures = [Figure() for _ in captions]
         draw(*(style.panels(figure)[0] for figure in figures))
-        made = []
-        for figure, caption in zip(figures, captions, strict=True):
-            image = io.BytesIO()
-            figure.savefig(image, format="svg", metadata={"Date": None})
-            made.append(Picture(_address("image/svg+xml", image.getvalue()), caption))
-    return made
+        return [_picture(*each) for each in zip(figures, captions, strict=True)]
+
+
+def joined_picture(draw: Callable[[Figure], Any], caption: str) -> Picture:
+    """Call `draw` with an empty figure, for panels that must stay together."""
+    with matplotlib.style.context("default"), style.journal():
+        draw(figure := Figure())
+        return _picture(figure, caption)
+
+
+def _picture(figure: Figure, caption: str) -> Picture:
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", metadata={"Date": None})
+    width, height = (round(100 * inches) for inches in figure.get_size_inches())
+    return Picture(_address("image/svg+xml", image.getvalue()), caption, width, height)
+
+
+def table_name(kind: str) -> str:
+    """Return the name of the file that holds the table of a kind of result."""
+    return {"search": "candidates"}.get(kind, kind.replace(" ", "-"))
 
 
 def _downloads(result: Result) -> list[tuple[str, str, str]]:
@@ -89,7 +105,7 @@ def _downloads(result: Result) -> list[tuple[str, str, str]]:
     found = []
     with tempfile.TemporaryDirectory() as folder:
         for suffix, label in TABLE_FORMATS.items():
-            result.save_table(path := Path(folder, result.kind + suffix))
+            result.save_table(path := Path(folder, table_name(result.kind) + suffix))
             found.append((label, path.name, _address("text/plain", path.read_bytes())))
     return found
 

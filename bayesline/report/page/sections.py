@@ -9,12 +9,15 @@ from bayesline.display import Grid, percent
 from bayesline.hypothesis.detectability import Threshold
 from bayesline.inference.marginal import widening
 from bayesline.report import burst_plots, posterior_plots, survey_plots
+from bayesline.report.page import search_sections
 from bayesline.report.page.content import Part, Section, Table, pictures
 from bayesline.report.page.findings import Findings
 from bayesline.storage.results import Result
 
 
 def _posterior(found: Findings) -> Section:
+    if found.weighed:
+        return search_sections.posterior(found)
     result, label = found.comparison, found.label
     level = percent(result.attrs["level"])
     extended = ", which bayesline extends to detections" * bool(result.detections)
@@ -43,10 +46,12 @@ def _consistency(result: Result) -> Section:
     sheet = result._sheet()
     first, second = (survey_label(result.dataset, f"{side}_") for side in ("first", "second"))
     pair = f"{first} (first) and {second} (second)"
+    counts = result.first.M is not None and result.second.M is not None
+    why = ", which has no more detections for its M," * counts
     paragraphs = [
-        f"The first survey is {survey_line(result.dataset, 'first_')}. The second, which has no "
-        f"more detections for its M, is {survey_line(result.dataset, 'second_')}.",
-        " ".join(sheet.lead[2:]).replace("the limit", "the joint limit"),
+        f"The first survey is {survey_line(result.dataset, 'first_')}. The second{why} is "
+        f"{survey_line(result.dataset, 'second_')}.",
+        *[" ".join(sheet.lead[2:]).replace("the limit", "the joint limit")] * counts,
         sheet.notes[0],
     ]
     shown = pictures(
@@ -87,7 +92,8 @@ def _bursts(found: Findings, ranking: Result) -> Section:
     ]
     rows = [[row[i] for i in kept] for row in grid.rows[:10]]
     grid = Grid([grid.headings[i] for i in kept], rows, labels=1 + (1 in kept))
-    caption = f"Bursts of {found.label} by falling m: {len(rows)} of {count:,}"
+    order = "m" if "m" in grid.headings else "B"
+    caption = f"Bursts of {found.label} by falling {order}: {len(rows)} of {count:,}"
     shown = []
     if found.model is not None:
         name = ranking["burst"].values[0]
@@ -100,7 +106,8 @@ def _bursts(found: Findings, ranking: Result) -> Section:
             f"γ, the share of lines that belong to that spectrum of {which}. m is the sum of pγ.",
         )
     paragraphs = [sheet.lead[0] + " SNR is in 1/√keV." * ("max SNR" in grid.headings)]
-    return Section("The most promising bursts", paragraphs, shown, [Table(caption, grid, ranking)])
+    heading = "The bursts that weigh most" if found.weighed else "The most promising bursts"
+    return Section(heading, paragraphs, shown, [Table(caption, grid, ranking)])
 
 
 def _assumptions(found: Findings) -> Section:
@@ -110,6 +117,8 @@ def _assumptions(found: Findings) -> Section:
             lambda ax: survey_plots.detectability(model, ax=ax),
             "The assumed chance of detecting a line in one spectrum.",
         )
+    if found.search is not None:
+        shown = search_sections.patterns(found.search)
     level = percent(found.comparison.attrs["level"])
     names = {
         f"{level} limit": f"one-sided {level} limit",
@@ -120,7 +129,8 @@ def _assumptions(found: Findings) -> Section:
     uncertain = any(widening(each) for each in (found.comparison, found.consistency) if each)
     central = ", at the model's central values" * uncertain
     caption = f"The results for {found.label} when one assumption changes{central}"
-    notes = [note for note in found.notes() if note not in found.cautions]
+    told = {*found.cautions, *found.answer(), *search_sections.influences(found)}
+    notes = [note for note in found.notes() if note not in told]
     inputs = [(found.sensitivity.attrs, prefix) for prefix in ("", "versus_")]
     notes += [
         f"SHA-256 of the values in {survey_label(found.sensitivity.dataset, prefix)}: "
@@ -133,9 +143,12 @@ def _assumptions(found: Findings) -> Section:
     return Section("Assumptions", paragraphs, shown, tables, notes)
 
 
-def part_for(found: Findings, banner: str = "") -> Part:
-    """Return the part of a page that is about one survey."""
-    sections = [_posterior(found)]
+def part_for(found: Findings, banner: str = "", candidates: int = 3) -> Part:
+    """Return the part of a page that is about one survey. So many `candidates` are drawn."""
+    sections = [] if found.search is None else search_sections.bursts(found.search, candidates)
+    sections.append(_posterior(found))
+    if found.limit_map is not None:
+        sections.append(search_sections.limits(found.limit_map))
     if found.consistency is not None:
         sections.append(_consistency(found.consistency))
     if found.scan is not None:
@@ -149,5 +162,6 @@ def part_for(found: Findings, banner: str = "") -> Part:
         banner = "Simulated data, not real bursts" if simulated else "Set against simulated data"
     cautions = list(found.cautions)
     cautions += [note for note in found.notes() if "no detection is assumed" in note]
+    cautions += [note for note in search_sections.influences(found) if "flagged" in note]
     title = survey_line(found.comparison.dataset)
     return Part(title, found.answer(), sections, cautions, banner, simulated)

@@ -10,8 +10,10 @@ from typing import Any
 
 from bayesline.errors import InputError, printable
 from bayesline.files import PathLike, at_home, is_among, require_writable, write_text
+from bayesline.hypothesis.persistence import CustomPersistence
 from bayesline.hypothesis.priors import Prior
-from bayesline.report.page.content import TABLE_FORMATS, render
+from bayesline.inference.searched.laws import law_words, load_law
+from bayesline.report.page.content import TABLE_FORMATS, render, table_name
 from bayesline.report.page.findings import Findings, investigate
 from bayesline.report.page.sections import part_for
 from bayesline.storage.models import ModelLike, holds_a_function
@@ -44,20 +46,28 @@ def _argument(source: Any, stand_in: str) -> str:
     return f"./{text}" if text.startswith("-") or bare else text
 
 
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def _remake(found: Findings, inputs: dict[str, Any], settings: dict[str, Any]) -> tuple[str, str]:
     """Return a sentence and the command that makes the page again."""
-    attrs, stand_ins = found.sensitivity.attrs, {"model": "model.toml"}
+    attrs, stand_ins = (
+        found.sensitivity.attrs,
+        {"model": "model.toml", "second_model": "second.toml"},
+    )
     for name, key in (("survey", "survey_kind"), ("versus", "versus_survey_kind")):
         stand_ins[name] = name + (".toml" if attrs.get(key) == "summary" else ".nc")
     words, unsaved = ["bayesline", "report"], []
     for name, source in inputs.items():
         if source is not None:
-            words += [f"--{name}"] * (name != "survey") + [_argument(source, stand_ins[name])]
+            words += [_flag(name)] * (name != "survey") + [_argument(source, stand_ins[name])]
             unsaved += [stand_ins[name]] * (not isinstance(source, str | os.PathLike))
     for name, value in settings.items():
-        words += [] if value is None else [f"--{name}", str(value)]
+        words += [] if value is None else [_flag(name), str(value)]
     sentence = "Run this in the folder where the page was made."
-    if "model.toml" in unsaved and holds_a_function(inputs["model"]):
+    models = [inputs[name] for name in ("model", "second_model") if stand_ins[name] in unsaved]
+    if any(map(holds_a_function, models)) or settings["persistence"] == CustomPersistence.kind:
         sentence = (
             "This page was made in Python from objects in memory. Its model holds a function, "
             "which no file can store, so call write_report again, with the settings shown here."
@@ -78,32 +88,42 @@ def _check_destinations(destinations: list[Path], inputs: Iterable[Any]) -> None
             raise InputError(f"{path}: is an input of this report; write to another place")
 
 
+def _table_files(folder: PathLike | None, kinds: Iterable[str]) -> dict[Path, str]:
+    """Return each file of ``--tables``, and the kind of result that it holds."""
+    if folder is None:
+        return {}
+    return {at_home(folder) / (table_name(k) + end): k for k in kinds for end in TABLE_FORMATS}
+
+
 def make_report(
     inputs: dict[str, Any],
     path: PathLike,
     prior: str | Prior,
     level: float,
     tables: PathLike | None,
+    options: dict[str, Any],
 ) -> tuple[Findings, list[Path]]:
-    """Write the report on a ``survey``, ``versus`` and ``model``. Return it, and the files."""
+    """Write the report on a ``survey``, ``versus``, ``model`` and ``second_model``.
+
+    `options` are the other keywords of `write_report`. Return the findings, and the files.
+    """
     page = at_home(path)
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is written as .html")
-    folder = at_home(tables or "")
-    files = [
-        folder / (k + suffix) for k in _KINDS for suffix in TABLE_FORMATS if tables is not None
-    ]
-    _check_destinations([page, *files], inputs.values())
-    found = investigate(prior=prior, level=level, **inputs)
+    _check_destinations([page, *_table_files(tables, _KINDS)], inputs.values())
+    found = investigate(prior=prior, level=level, **inputs, **options)
+    results = found.results()
+    files = _table_files(tables, results)
+    _check_destinations(list(files), inputs.values())
 
-    used = {name: found.comparison.attrs[name] for name in ("prior", "level")}
+    used = {name: found.comparison.attrs[name] for name in ("prior", "level")} | options
+    if options["persistence"] is not None:
+        used["persistence"] = law_words(load_law(options["persistence"]))
     places = {"out": os.fspath(path), "tables": None if tables is None else os.fspath(tables)}
     title = "How often do gamma-ray bursts have spectral lines?"
     write_text(page, render(title, [part_for(found)], *_remake(found, inputs, used | places)))
-    results = found.results()
-    files = [file for file in files if file.stem in results]
-    for file in files:
-        results[file.stem].save_table(file)
+    for file, kind in files.items():
+        results[kind].save_table(file)
     return found, [page, *files]
 
 
@@ -116,6 +136,11 @@ def write_report(
     versus: SurveyLike | None = None,
     level: float = 0.95,
     tables: PathLike | None = None,
+    second_model: ModelLike | None = None,
+    prior_odds: float | None = None,
+    line: str | None = None,
+    likelihood: str | None = None,
+    persistence: Any = None,
 ) -> dict[str, Result]:
     """Write one HTML page about a survey, which works offline. Other arguments as in `fit`.
 
@@ -127,12 +152,16 @@ def write_report(
         Another survey, to test consistency. The one with fewer detections for its M is the second.
     tables
         A folder, in which each result's table is written as CSV and as LaTeX.
+    second_model, prior_odds
+        With `versus`: its own model, and the prior odds (by default 1) as in `consistency`.
 
     Returns
     -------
     dict
         The results on the page: ``comparison`` and ``sensitivity``, ``ranking`` unless the survey
-        is a summary, and ``consistency`` with `versus`.
+        is a summary, ``consistency`` with `versus`, and ``search`` and ``limit map`` for a search.
     """
-    inputs = {"survey": survey, "versus": versus, "model": model}
-    return make_report(inputs, path, prior, level, tables)[0].results()
+    inputs = {"survey": survey, "versus": versus, "model": model, "second_model": second_model}
+    options = {"prior_odds": prior_odds, "line": line}
+    options |= {"likelihood": likelihood, "persistence": persistence}
+    return make_report(inputs, path, prior, level, tables, options)[0].results()

@@ -6,6 +6,7 @@ import math
 import textwrap
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,22 +17,22 @@ from bayesline.report.search_plots import spectrum_plots, z_plots
 from bayesline.report.search_plots.searched_burst import SearchedBurst
 from bayesline.storage.results import Result
 
-_COLUMNS = 3
 _WIDTH, _HEAD, _MAP, _ROW = 13.0, 0.75, 4.9, 4.3  # inches
 
 
 def _facts(ax: Axes, burst: SearchedBurst) -> None:
     ax.set_axis_off()
-    flags = textwrap.wrap(burst["flags"].replace(" ", ", "), 36, max_lines=4, placeholder=" …")
-    facts = [*burst.facts(), ("flags", "\n".join(style.literal(f, 60) for f in flags) or "none")]
-    for x, column, colour in zip((0, 0.42), zip(*facts, strict=True), ("0.35", "k"), strict=True):
-        look: dict[str, Any] = {"va": "top", "fontsize": 9.5, "linespacing": 1.35}
-        ax.text(x, 1, "\n".join(column), color=colour, transform=ax.transAxes, **look)
+    flags = textwrap.wrap(burst["flags"].replace(" ", ", "), 38, max_lines=4, placeholder=" …")
+    facts = burst.facts()
+    facts += [("flags" * (not row), text) for row, text in enumerate(flags or ["none"])]
+    for row, (name, value) in enumerate(facts):
+        ax.text(0, 0.95 - row / 11, name, color="0.35", fontsize=9.5)
+        ax.text(0.36, 0.95 - row / 11, style.literal(value, 60), fontsize=9.5)
 
 
 def _draw_candidate(figure: Figure, burst: SearchedBurst) -> list[Axes]:
     order = spectrum_plots.detectors_by_weight(burst) if burst.has_candidate else []
-    columns = _COLUMNS + (len(order) == 4 or len(order) > 6)
+    columns = 3 if len(order) in (5, 6, 9) else int(np.clip(len(order), 2, 4))
     height = _HEAD + _MAP + _ROW * math.ceil(len(order) / columns)
     figure.set_size_inches(_WIDTH, height)
     # Placed in inches: a layout engine would take longer than all the drawing.

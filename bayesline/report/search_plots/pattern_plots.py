@@ -35,7 +35,7 @@ def draw_pattern(ax: Axes, group: xr.Dataset) -> None:
             ax.axvline(edge, color=style.VERMILION, linestyle=":", linewidth=1, label="K edge")
     ax.set(xscale="log", xlim=(energy[0], energy[-1]))
     ax.margins(y=0.25)
-    style.plain_log_ticks(ax.xaxis, energy[0], energy[-1], roomy=False)
+    style.energy_ticks(ax.xaxis, energy[0], energy[-1])
     ax.legend(loc="upper right")
     origin = textwrap.wrap(group.attrs["origin"], 50, max_lines=2, placeholder="…")
     title = "\n".join([style.literal(instrument), *(style.literal(line, 60) for line in origin)])
@@ -59,7 +59,7 @@ def pattern(
         raise InputError("this plot takes the result of search or of learn_pattern, or its file")
     groups = sorted(patterns_in(result), key=lambda group: group["energy"].values[0])
     if not groups:
-        raise InputError("this search used no pattern: it took the responses as perfect")
+        raise InputError("this search used no learned pattern; its notes say what it assumed")
     kinds = [str(group.attrs["instrument"]) for group in groups]
     if instrument is not None and instrument not in kinds:
         raise InputError(f"there is no pattern for {instrument!r}. {suggestion(instrument, kinds)}")

@@ -16,12 +16,12 @@ from bayesline.progress import progress
 from bayesline.report import style
 from bayesline.report.search_plots.candidate_plots import line_candidate
 from bayesline.report.search_plots.pattern_plots import draw_pattern, patterns_in
-from bayesline.report.search_plots.searched_burst import by_significance, load_search
+from bayesline.report.search_plots.searched_burst import by_significance, whole_search
 from bayesline.storage.results import Result
 from bayesline.tables.export import write_table
 
 
-def _file_stems(names: Sequence[str]) -> list[str]:
+def file_stems(names: Sequence[str]) -> list[str]:
     """Return safe names for files, which differ even on a disk that ignores letter case."""
     uses, stems = Counter(["pattern", *map(str.lower, names)]), []
     for name in names:
@@ -39,8 +39,9 @@ def _save(figure: Figure, path: Path) -> Path:
 
 def save_plots(search: Result | PathLike, folder: PathLike) -> list[Path]:
     """Write ``<burst>.png`` and ``<burst>_residuals.csv`` for each burst, and ``pattern.png``."""
-    search, place, written = load_search(search), at_home(folder), []
-    names = by_significance(search)
+    search, place, written = whole_search(search), at_home(folder), []
+    names, residuals = by_significance(search), search.residuals()
+    rows = residuals.groupby("burst").indices
     # The files must not depend on the settings of whoever made them.
     with matplotlib.style.context("default"), style.journal():
         if groups := patterns_in(search):
@@ -49,9 +50,9 @@ def save_plots(search: Result | PathLike, folder: PathLike) -> list[Path]:
                 draw_pattern(ax, group)
             written.append(_save(figure, place / "pattern.png"))
         with progress("Drawing", len(names)) as advance:
-            for name, stem in zip(names, _file_stems(names), strict=True):
+            for name, stem in zip(names, file_stems(names), strict=True):
                 line_candidate(search, name, figure=(figure := Figure()))
                 written += [_save(figure, place / f"{stem}.png"), place / f"{stem}_residuals.csv"]
-                write_table(search.residuals(name), written[-1])
+                write_table(residuals.iloc[rows.get(name, [])], written[-1])
                 advance(1)
     return written

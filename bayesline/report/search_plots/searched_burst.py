@@ -3,31 +3,27 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesline.display import number
-from bayesline.errors import InputError, printable, suggestion
+from bayesline.errors import InputError, quoted, suggestion
 from bayesline.files import PathLike
-from bayesline.loading import load_result
+from bayesline.lines.result import Search
 from bayesline.report import style
 from bayesline.storage.results import Result
-
-if TYPE_CHECKING:
-    from bayesline.lines.result import Search
+from bayesline.storage.searches import load_search
 
 
-def load_search(source: Result | PathLike) -> Search:
-    """Return a search, which `source` may be already."""
-    result = load_result(source) if isinstance(source, str | os.PathLike) else source
-    if not (isinstance(result, Result) and result.kind == "search"):
-        held = result.kind if isinstance(result, Result) else type(result).__name__
-        raise InputError(f"this plot takes the result of search, or its file, not a {held}")
-    return cast("Search", result)
+def whole_search(source: object) -> Search:
+    """Return a search with all its groups, from its result, its survey or its file."""
+    if isinstance(source, Search):
+        return source
+    survey = load_search(source, None)
+    return Search(survey.dataset, survey.groups)
 
 
 def by_significance(search: Search) -> list[str]:
@@ -55,14 +51,14 @@ class SearchedBurst:
     @classmethod
     def of(cls, source: Result | PathLike, name: str | None = None) -> SearchedBurst:
         """Return the burst of this name, or else the most significant."""
-        search = load_search(source)
+        search = whole_search(source)
         names = [str(each) for each in search["burst"].values]
         if not names:
             raise InputError("this search holds no burst: all were left out")
         name = by_significance(search)[0] if name is None else str(name)
         if name not in names:
             hint = suggestion(name, names if len(names) <= 20 else by_significance(search)[:20])
-            raise InputError(f"this search holds no burst {printable(name)[:80]!r}. {hint}")
+            raise InputError(f"this search holds no burst {quoted(name)}. {hint}")
         row = search.dataset.isel(burst=names.index(name))
         figures = {str(key): item.item() for key, item in row.data_vars.items() if not item.ndim}
         return cls(search, name, figures)
@@ -107,6 +103,12 @@ class SearchedBurst:
         sign = "absorption" if self["strength"] < 0 else "emission"
         return sign + " with a harmonic" * (self["harmonic"] > 0)
 
+    def seconds(self, figure: str) -> str:
+        """Return one of the burst's times, to a hundredth of the candidate's duration or better."""
+        duration = self["t_stop"] - self["t_start"]
+        decimals = math.ceil(2 - math.log10(duration)) if duration > 0 else 2
+        return f"{self[figure]:.{min(max(decimals, 1), 6)}f}"
+
     def facts(self) -> list[tuple[str, str]]:
         """Return the candidate's figures, each after its name."""
         if not self.has_candidate:
@@ -116,8 +118,8 @@ class SearchedBurst:
             return measured(self[name], self[f"{name}_error"])
 
         def time(name: str) -> str:
-            low, high = (number(self[f"{name}_{end}"], 4) for end in ("low", "high"))
-            return f"{number(self[name], 4)} s (90%: {low} to {high})"
+            best, low, high = (self.seconds(name + end) for end in ("", "_low", "_high"))
+            return f"{best} s (90%: {low} to {high})"
 
         return [
             ("best candidate", self.kind),

@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayesline.arrays import Floats, Integers
-from bayesline.display import number
 from bayesline.errors import InputError, printable, suggestion
 from bayesline.files import PathLike
 from bayesline.report import style
@@ -33,7 +32,7 @@ def display_groups(
     """Return the first channel of each point that is drawn.
 
     Channels are joined by what the continuum expects and never by their own counts, which would
-    bias the residuals. A point spans no gap, and near a line it is no wider than the line's σ
+    bias the residuals. A point spans no gap, and near a line it is narrow enough to show it,
     unless counts are too few.
     """
     low, high = (np.log(np.maximum(spectrum[end].values, 1e-3)) for end in ("e_low", "e_high"))
@@ -42,18 +41,19 @@ def display_groups(
     finest, widest = (high[-1] - low[0]) / _MOST_POINTS, np.full(len(low), _WIDEST)
     for centre, sigma in lines:
         near = (np.exp(high) > centre - 4 * sigma) & (np.exp(low) < centre + 3 * sigma)
-        widest[near] = min(_WIDEST, sigma / centre)
-    firsts, first = [0], 0
-    for after in range(1, len(low)):
+        widest[near] = np.clip(1.5 * sigma / centre, 0.06, _WIDEST)
+    # Whether a run of adjacent channels ends before each channel, or with the last.
+    ends = np.r_[True, low[1:] - high[:-1] > (high - low)[1:] / 2, True]
+    firsts, first = [], 0
+    for after in range(1, len(low) + 1):
         held, width = slice(first, after), high[after - 1] - low[first]
         clear = width >= finest and source[held].sum() >= _CLEAR * math.sqrt(variance[held].sum())
         enough = not poisson or expected[held].sum() >= _LEAST_COUNTS
-        gap = low[after] - high[after - 1] > (high[after] - low[after]) / 2
-        if gap or (enough and (clear or high[after] - low[first] > widest[after])):
-            firsts.append(first := after)
-    joined = first > 0 and low[first] - high[first - 1] <= (high[first] - low[first]) / 2
-    starved = poisson and expected[first:].sum() < _LEAST_COUNTS
-    return np.array(firsts[:-1] if joined and starved else firsts)
+        if ends[after] or (enough and (clear or high[after] - low[first] > widest[after])):
+            if enough or ends[first]:  # or else what is left of a run joins the point before
+                firsts.append(first)
+            first = after
+    return np.array(firsts)
 
 
 def detectors_by_weight(burst: SearchedBurst) -> list[int]:
@@ -67,7 +67,7 @@ def _points(ax: Axes, low: Floats, high: Floats, y: Floats, error: Floats, gid: 
     x, gap = np.sqrt(low * high), np.full(len(y), np.nan)
     xs = np.column_stack([low, high, gap, x, x, gap]).ravel()
     ys = np.column_stack([y, y, gap, y - error, y + error, gap]).ravel()
-    ax.plot(xs, ys, color="0.15", linewidth=0.7, gid=gid, label="data", zorder=2.5)
+    ax.plot(xs, ys, color="0.15", linewidth=0.7, gid=gid, label="net counts", zorder=2.5)
 
 
 def _steps(ax: Axes, low: Floats, high: Floats, y: Floats, **look: Any) -> None:
@@ -133,10 +133,10 @@ def draw_detector(axes: Sequence[Axes], burst: SearchedBurst, index: int, key: b
         for centre, sigma in burst.line_energies:
             ax.axvspan(centre - sigma, centre + sigma, color=style.ORANGE, alpha=0.2, linewidth=0)
         ax.set(xscale="log", xlim=(low[0], high[-1]))
-        style.plain_log_ticks(ax.xaxis, low[0], high[-1], roomy=False)
+        style.energy_ticks(ax.xaxis, low[0], high[-1])
         ax.tick_params(labelbottom=ax is fitted)
     if len(first) < (channels := spectrum.sizes["channel"]):
-        title += f"; {channels:,} channels drawn as {len(first)}"
+        title += f"; {channels:,} channels as {len(first)}"
         style.annotate(top, title, "", top.get_ylabel())
     if key:
         top.legend(loc="lower left", fontsize=7.5, labelspacing=0.25, handlelength=1.6)
@@ -174,7 +174,7 @@ def residuals(
     axes = style.stacked(ax, HEIGHTS, "the counts, and the residuals without and with the line")
     with style.journal():
         draw_detector(axes, chosen, index)
-        times = f", {number(chosen['t_start'], 4)} to {number(chosen['t_stop'], 4)} s"
+        times = f", {chosen.seconds('t_start')} to {chosen.seconds('t_stop')} s"
         title = f"{chosen.label}{times * chosen.has_candidate}\n{axes[0].get_title('left')}"
         style.annotate(axes[0], title, "", axes[0].get_ylabel())
     return axes
@@ -184,16 +184,14 @@ def draw_strengths(ax: Axes, burst: SearchedBurst, heading: str = "") -> None:
     """Draw each detector's own strength over the joint one."""
     detectors = burst.rows("detectors")
     own, errors = detectors["strength"].values, detectors["strength_error"].values
-    places, joint, error = np.arange(len(own)), burst["strength"], burst["strength_error"]
+    places, joint = np.arange(len(own)), burst["strength"]
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     ax.errorbar(places, own, errors, fmt="o", color="0.15", markersize=4, elinewidth=1, gid="own")
     if burst.has_candidate:
         ax.axhline(joint, color=style.BLUE, linewidth=1.1)
-        error = error if math.isfinite(error) else 0
-        ax.axhspan(joint - error, joint + error, color=style.BLUE, alpha=0.15, linewidth=0)
         # A detector that hardly sees the line has an error that would flatten the others.
-        telling = errors <= max(4 * error, abs(joint))
-        ends = [0, joint - error, joint + error, *(own - errors)[telling], *(own + errors)[telling]]
+        telling = errors <= max(4 * np.nanmin([*errors, np.inf]), abs(joint))
+        ends = [0, joint, *(own - errors)[telling], *(own + errors)[telling]]
         margin = 0.15 * np.ptp(ends) or 1
         ax.set_ylim(min(ends) - margin, max(ends) + margin)
     bottom, top = ax.get_ylim()

@@ -50,6 +50,11 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "`": r"\`{}",
     '"': r"\texttt{\char34}",
     "−": "$-$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "²": "$^2$",
     "–": "--",
     "°": r"$^\circ$",
     "ß": r"\ss{}",
@@ -91,7 +96,7 @@ def _width(cell: str) -> float:
     """Return how wide a cell's LaTeX is set, or slightly more."""
     if re.fullmatch(r"\$[^$]*\$", cell):  # a minus is wide, and × has space around it
         cell = cell.replace("-", "+").replace(r"\times", "+c").replace("^", "")
-    shown = re.sub(r"\\[a-zA-Z]+", "W", cell)
+    shown = re.sub(r"\\[a-zA-Z]+", "W", cell.replace(r"$\pm$", "+"))
     return sum(_WIDTHS.get(each, 1.03) for each in shown if each not in "\\${}")
 
 

@@ -15,6 +15,7 @@ from bayesline.tables.latex import to_latex
     [
         ("GRB α−1", r"GRB $\alpha$$-$1"),
         ("Müller é", r"M\"{u}ller \'{e}"),
+        ("61 ± 2", r"61 $\pm$ 2"),
         ("a--b", "a-{}-b"),
         ("!`", r"!\`{}"),
         ("星", "(U+661F)"),

@@ -89,7 +89,9 @@ def evidence_table_from(table: Table, name: str) -> EvidenceTable:
     table.refuse(np.abs(log_bayes) > _LARGEST, COLUMN, f"is beyond ±{_LARGEST:g}; give ln B, not B")
     m = table.numbers("m") if _is_given(table, "m") else np.full(len(table), np.nan)
     table.refuse((m < 0) | (m > 1 + 1e-12), "m", "is not between 0 and 1")
-    detected = detection_flags(table)
+    # Without m no detection enters a result, so one under another name cannot be lost.
+    counted = "detected" in table or not np.isnan(m).any()
+    detected = detection_flags(table) if counted else np.zeros(len(table), dtype=bool)
     table.refuse(detected & (m == 0), "m", "allows no detection, yet the burst is marked detected")
     rows = pd.DataFrame({"burst": codes, "log": log_bayes, "m": m, "detected": detected})
     table.refuse(

@@ -126,7 +126,7 @@ def test_a_table_with_m_counts_detections_unless_told_otherwise():
 
 
 def test_every_command_takes_a_table_without_m(tmp_path, cli):
-    table(LOGS).to_csv(path := tmp_path / "b.csv", index=False)
+    table(LOGS, has_line=1).to_csv(path := tmp_path / "b.csv", index=False)
     for words in (
         ["fit"],
         ["compare"],

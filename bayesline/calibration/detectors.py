@@ -20,16 +20,13 @@ from bayesline.files import PathLike
 from bayesline.instruments.matrices import photon_paths
 from bayesline.instruments.names import detector_key
 from bayesline.instruments.reading import read_spectra
-from bayesline.instruments.responses import Response, read_responses
+from bayesline.instruments.responses import Response, Responses, read_responses, split_path
 from bayesline.instruments.spectra import FILE_FLAGS, Spectra
+from bayesline.prepared.catalogue import ARF, SPECTRUM
+from bayesline.prepared.injection import arf_for, link_to, prepared_detector
+from bayesline.prepared.pairing import Shelf
+from bayesline.spectral.instrument_defaults import DEFAULTS, fit_range, instrument_for
 
-#: The energies in keV that are fitted unless the user says otherwise. These are assumptions.
-FIT_RANGES = {
-    "GBM-NaI": (8.0, 900.0),
-    "GBM-BGO": (250.0, 30000.0),
-    "BATSE-LAD": (25.0, 1800.0),
-    "BATSE-SD": (20.0, 1800.0),
-}
 _BEFORE_TRIGGER = -5.0  # s; a burst often starts a little before it triggers
 _ENOUGH = 200.0  # s of background
 
@@ -44,8 +41,8 @@ def require_interval(name: str, value: Any, **bounds: float) -> Interval:
 
 def default_fit_range(response: Response) -> Interval:
     """Return the instrument's usual range, or else all channels but the first and the last."""
-    inner = float(response.channels[0, 1]), float(response.channels[-1, 0])
-    return FIT_RANGES.get(response.instrument, inner)
+    instrument = instrument_for(response.telescope, response.instrument, response.detector)
+    return fit_range(instrument, response.channels)
 
 
 def load_detectors(
@@ -54,6 +51,7 @@ def load_detectors(
     angles: float | Sequence[float] | None,
     time: float,
     interval: Interval | None,
+    arfs: PathLike | Sequence[PathLike] | None = None,
 ) -> list[tuple[Response, Floats]]:
     """Return each response with its angle, and its background in count/s by channel."""
     paths = [responses] if isinstance(responses, str | os.PathLike) else list(responses)
@@ -64,12 +62,14 @@ def load_detectors(
         backgrounds = [backgrounds]
     backgrounds = list(backgrounds) * (len(paths) if len(backgrounds) == 1 else 1)
     given = [None] * len(paths) if angles is None else np.ravel(angles).tolist()
-    for name, values in (("backgrounds", backgrounds), ("angles", given)):
+    areas: list[Any] = [arfs] if arfs is None or isinstance(arfs, str | os.PathLike) else [*arfs]
+    areas, shelf = areas * (len(paths) if len(areas) == 1 else 1), Shelf()
+    for name, values in (("backgrounds", backgrounds), ("angles", given), ("ARFs", areas)):
         if len(values) != len(paths):
             raise InputError(f"{len(values)} {name} were given for {len(paths)} responses")
     detectors = [
-        _detector(os.path.expanduser(path), time, background, angle, interval)
-        for path, background, angle in zip(paths, backgrounds, given, strict=True)
+        _detector(os.path.expanduser(path), time, background, angle, arf, interval, shelf)
+        for path, background, angle, arf in zip(paths, backgrounds, given, areas, strict=True)
     ]
     if len(kinds := {response.instrument for response, _ in detectors}) > 1:
         raise InputError(f"the responses mix {' and '.join(sorted(kinds))}; calibrate each alone")
@@ -77,39 +77,87 @@ def load_detectors(
 
 
 def _detector(
-    file: str, time: float, background: Any, angle: float | None, interval: Interval | None
+    file: str,
+    time: float,
+    background: Any,
+    angle: float | None,
+    arf: PathLike | None,
+    interval: Interval | None,
+    shelf: Shelf,
 ) -> tuple[Response, Floats]:
-    matrices, spectra = read_responses(file), None
-    source = matrices.stored[0].file.path
-    if background is None or isinstance(background, str | os.PathLike):
-        path = _data_file_beside(source) if background is None else background
-        spectra = read_spectra(path)
-        linked = spectra.responses
-        if matrices.untimed and linked and source.samefile(linked.stored[0].file.path):
-            matrices = linked
-    response = matrices.chosen_for(time)
-    known = response.angle
-    if photon_paths(matrices.stored[0].unit) == "direct":
-        warn(f"{file}: {FILE_FLAGS['response_direct_only']} (MAT_TYPE).")
-    if spectra is not None:
-        _require_match(response, spectra, path)
-        rate = _mean_rate(spectra, interval, path)
-        if math.isnan(known) and spectra.angle is not None:
-            known = spectra.angle
+    first = link_to(file, shelf)
+    ancillary = None if arf is None else link_to(os.path.expanduser(arf), shelf)
+    if arf is not None and not (ancillary and ancillary.entry.role == ARF):
+        raise InputError(f"{arf}: holds no effective area (a SPECRESP column)")
+    from_file = background is None or isinstance(background, str | os.PathLike)
+    is_spectrum = first is not None and first.entry.role == SPECTRUM
+    series, fault = None, None
+    if is_spectrum:
+        fault = InputError(f"{file}: is a spectrum, and takes its background only from a file")
+    elif from_file:
+        try:
+            series = _quiet_time(file, background, interval)
+        except InputError as error:
+            fault = error
+    if fault is None:
+        ancillary = ancillary or (first and arf_for(first.entry, shelf))
+        matrices = read_responses(file, ancillary and ancillary.entry.path)
+        response, rate = _from_series(matrices, time, series, background)
     else:
-        rate = np.asarray(background, dtype=float)
+        # Without quiet time to average, the background may be a prepared one.
+        found = None
+        if first and from_file and interval is None:
+            found = prepared_detector(first, background, ancillary, time, shelf)
+        if found is None:
+            if not is_spectrum:
+                read_responses(file)  # a fault of the response is told first
+            raise fault
+        response, rate = found
+        if angle is None and math.isnan(response.angle):
+            warn(f"{response.source}: gives no burst angle, so 0° is recorded; --angle sets one.")
+            angle = 0.0
+    if angle is None and math.isnan(response.angle):
+        raise InputError(
+            f"{response.source}: does not give the burst angle (DET_ANG). Use an .rsp2 file that "
+            "does, or give an angle for each response (--angle)."
+        )
+    angle = response.angle if angle is None else angle
+    chosen = require_number("an angle", angle, at_least=0, at_most=180)
+    return dataclasses.replace(response, angle=chosen), rate
+
+
+def _quiet_time(
+    response: str, data: PathLike | None, interval: Interval | None
+) -> tuple[Spectra, PathLike, Floats]:
+    """Return a data file's spectra, its path, and its mean rates in the quiet time."""
+    path = _data_file_beside(Path(split_path(response)[0])) if data is None else data
+    spectra = read_spectra(path)
+    return spectra, path, _mean_rate(spectra, interval, path)
+
+
+def _from_series(
+    matrices: Responses, time: float, series: tuple[Spectra, PathLike, Floats] | None, rates: Any
+) -> tuple[Response, Floats]:
+    """Return the matrix for a time, with the background of a data file or else the given rates."""
+    source, linked = matrices.stored[0].file.path, series and series[0].responses
+    if matrices.untimed and linked and source.samefile(linked.stored[0].file.path):
+        matrices = linked
+    response = matrices.chosen_for(time)
+    if photon_paths(matrices.stored[0].unit) == "direct":
+        warn(f"{source}: {FILE_FLAGS['response_direct_only']} (MAT_TYPE).")
+    if series is None:
+        rate = np.asarray(rates, dtype=float)
         if rate.shape != (len(response.channels),) or not np.all((rate > 0) & (rate < np.inf)):
             raise InputError(
                 f"{response.source}: needs a positive background rate for each of its "
                 f"{len(response.channels)} channels"
             )
-    if angle is None and math.isnan(known):
-        raise InputError(
-            f"{response.source}: does not give the burst angle (DET_ANG). Use an .rsp2 file that "
-            "does, or give an angle for each response (--angle)."
-        )
-    chosen = require_number("an angle", known if angle is None else angle, at_least=0, at_most=180)
-    return dataclasses.replace(response, angle=chosen), rate
+        return response, rate
+    spectra, path, rate = series
+    _require_match(response, spectra, path)
+    if math.isnan(response.angle) and spectra.angle is not None:
+        response = dataclasses.replace(response, angle=spectra.angle)
+    return response, rate
 
 
 def _data_file_beside(response: Path) -> Path:
@@ -132,11 +180,11 @@ def _data_file_beside(response: Path) -> Path:
 
 def _require_match(response: Response, spectra: Spectra, path: PathLike) -> None:
     problem = f"{path}: does not go with {response.source}"
-    if response.instrument in FIT_RANGES and spectra.instrument != response.instrument:
+    if response.instrument in DEFAULTS and spectra.instrument != response.instrument:
         raise InputError(f"{problem}: it is from {spectra.instrument}, not {response.instrument}")
     if difference := spectra.mismatch(response.channels):
         raise InputError(f"{problem}: {difference}")
-    if response.instrument in FIT_RANGES and detector_key(response.detector) != spectra.detector:
+    if response.instrument in DEFAULTS and detector_key(response.detector) != spectra.detector:
         warn(f"{path}: is from detector {spectra.detector}, and {response.source} from another.")
 
 

@@ -43,6 +43,7 @@ _COLUMNS = {
     "band_low": ("lower end of the SNR's band", "keV"),
     "band_high": ("upper end of the SNR's band", "keV"),
     "instrument": ("instrument", ""),
+    "response": ("the response's file", ""),
     "line": ("the line searched for", ""),
     "search": ("how it was searched for", ""),
 }
@@ -76,6 +77,7 @@ def inject(
     background_interval: Interval | None = None,
     background_exposure: float | None = None,
     angles: float | Sequence[float] | None = None,
+    arfs: PathLike | Sequence[PathLike] | None = None,
     time: float = 0.0,
     seed: int | None = None,
     threads: int | None = None,
@@ -86,7 +88,8 @@ def inject(
     Parameters
     ----------
     responses
-        OGIP ``.rsp`` or ``.rsp2`` files, or BATSE DRM files, of one kind of detector.
+        OGIP ``.rsp``, ``.rsp2`` or ``.rmf`` files, or BATSE DRM files, of one kind of detector. A
+        prepared spectrum stands for its own response and background.
     line
         ``absorption:ENERGY,WIDTH,DEPTH``, ``harmonic:ENERGY,WIDTH,DEPTH,SECOND_DEPTH`` or
         ``emission:ENERGY,WIDTH,EQUIVALENT_WIDTH``. The width is the Gaussian's σ, a depth is the
@@ -111,8 +114,8 @@ def inject(
     threshold, null
         The p-value of a detection. It is nominal, unless `null` gives a run without a line.
     backgrounds
-        A data file, or count/s by channel; one for all responses or one for each. By default the
-        data file beside each response.
+        A data file, a background spectrum, or count/s by channel; one for all responses or one
+        for each. By default, that of the data file or spectrum beside each response.
     background_interval
         In s from the trigger. By default the 200 s up to the last row that ends 5 s before it.
     background_exposure
@@ -120,8 +123,10 @@ def inject(
         error of counting for so long, which its fits profile (pgstat). By default it is exact.
     angles
         In degrees, one for each response, in place of what the files say.
+    arfs
+        One for all responses or one for each. By default an RMF takes the ARF beside it.
     time
-        In s from the trigger: which matrix of an ``.rsp2`` file is used.
+        In s from the trigger: which matrix of an ``.rsp2``, or row of a type II file, is used.
     """
     feature, spectrum = Line.parse(line), Continuum.parse(continuum)
     trials, seed = require_count("trials", trials, at_least=1), choose_seed(seed)
@@ -137,7 +142,7 @@ def inject(
             "background_exposure", background_exposure, at_least=1e-6, at_most=1e12
         )
     time = require_number("time", time)
-    detectors = load_detectors(responses, backgrounds, angles, time, background_interval)
+    detectors = load_detectors(responses, backgrounds, angles, time, background_interval, arfs)
     if trials * len(detectors) > _MOST_TRIALS:
         raise InputError(f"one run holds up to {_MOST_TRIALS:,} trials; split it by seed")
     if fit_range is None:
@@ -174,6 +179,7 @@ def inject(
         "band_low": band[0],
         "band_high": band[1],
         "instrument": np.array(detectors[0][0].instrument, dtype=object),
+        "response": np.repeat(np.array(_labels(experiments), dtype=object), trials),
         "line": np.array(line.strip(), dtype=object),
         "search": np.array(experiments[0].search, dtype=object),
     }
@@ -207,6 +213,13 @@ def inject(
         for name, words in _COLUMNS.items()
     }
     return Injections(xr.Dataset(variables, attrs=attrs))
+
+
+def _labels(experiments: list[Experiment]) -> list[str]:
+    """Return each response's file name, with its folder's if the names alone do not differ."""
+    paths = [Path(each.response.source) for each in experiments]
+    alike = len({path.name for path in paths}) < len(set(paths))
+    return [f"{path.absolute().parent.name}/" * alike + path.name for path in paths]
 
 
 def _simulate(block: _Block) -> dict[str, Any]:

@@ -14,7 +14,7 @@ def inject(
         list[str],
         Argument(
             metavar="RESPONSE...",
-            help="OGIP .rsp or .rsp2 files, or BATSE DRM files, at several angles.",
+            help="OGIP .rsp, .rsp2 or .rmf files, BATSE DRM files, or prepared spectra.",
             show_default=False,
         ),
     ],
@@ -72,6 +72,10 @@ def inject(
     angle: Annotated[
         list[float] | None, Option(help="In degrees, for each response, if the files lack it.")
     ] = None,
+    arf: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="Once, or for each RMF. By default, the ARF beside it."),
+    ] = None,
     time: Annotated[float, Option(help="Which matrix of an .rsp2, in s from the trigger.")] = 0.0,
     seed: options.Seed = None,
     threads: options.Threads = None,
@@ -81,7 +85,7 @@ def inject(
     """How often is a line found? Fit simulated spectra, folded through real responses."""
     from bayesline.calibration.inject import inject as simulate
 
-    check_table(out, *responses, *(background or []), null)
+    check_table(out, *responses, *(background or []), *(arf or []), null)
     result = simulate(
         responses,
         line,
@@ -101,6 +105,7 @@ def inject(
         background_interval=background_interval,
         background_exposure=background_exposure,
         angles=angle or None,
+        arfs=arf or None,
         time=time,
         seed=seed,
         threads=threads,

@@ -241,10 +241,10 @@ def _check_exposure(exposure: Floats | None, times: tuple[Floats, Floats]) -> No
     if exposure is None or not (live := (exposure > 0) & (stop > start)).any():
         return
     # Rows whose ends come from the exposure itself would reach far into the next ones.
-    starts = np.unique(start[live])
-    widths = [(stop - start)[live], *[np.diff(starts)] * (len(starts) > 1)]
-    usual, width = np.median(exposure[live]), min(np.median(each) for each in widths)
-    if usual > 1.5 * width:
+    starts, place = np.unique(start[live], return_inverse=True)
+    widths = np.minimum((stop - start)[live], np.diff(starts, append=np.inf)[place])
+    if np.median(exposure[live] / widths) > 1.5:
+        usual, width = np.median(exposure[live]), np.median(widths)
         raise InputError(
             f"its EXPOSURE of {usual:g} s is longer than its bins of {width:g} s, so one of the "
             "two is not a row's own. Give EXPOSURE and TSTOP columns"

@@ -193,11 +193,11 @@ class Responses:
         return Responses(stored, self.times[kept]) if stored else None
 
 
-def read_responses(path: PathLike) -> Responses:
+def read_responses(path: PathLike, arf: PathLike | None = None) -> Responses:
     """Read a file's matrices. ``file.rsp{2}`` takes only its second."""
     name, number = split_path(path)
     with naming(name):
-        return responses_in(FitsFile(name), number)
+        return responses_in(FitsFile(name), number, None if arf is None else FitsFile(arf))
 
 
 def read_response(path: PathLike, time: float = 0.0) -> Response:

@@ -19,6 +19,7 @@ FILE_FLAGS: dict[str, str] = {
     "response_superseded": "the response was made for a position that a newer response replaces",
     "response_direct_only": "the response leaves out the photons that the atmosphere scatters",
     "repeated_events": "events were in the file more than once, and are counted once",
+    "no_background": "a prepared spectrum has no background, though its instrument counts one",
     "bad_channels": "QUALITY marks part of the band in some rows, and that part is left out",
 }
 

@@ -17,6 +17,7 @@ from bayesline.spectral.instrument_defaults import defaults_for, sensitive_range
 #: A detector with more channels than this has them grouped to its resolution.
 MANY_CHANNELS = 256
 _GROUP_WIDTH = 0.7  # in σ of the resolution: 3.4 groups to a FWHM
+_SUDDEN = 50  # counts in the five channels next to empty ones
 _NARROWEST = 0.004  # σ/E; no narrower line is searched for
 
 
@@ -45,19 +46,15 @@ def without_dead_ends(usable: Flags, spectra: Sequence[PreparedSpectrum]) -> Fla
 
     `usable` is by spectrum and channel. Empty channels of a faint spectrum are data, and stay.
     """
-    counts = sum(np.abs(s.counts) + (s.background.counts if s.background else 0) for s in spectra)
-    filled = np.flatnonzero(counts)
-    live = np.ones(usable.shape[1], dtype=bool)
-    if len(filled):
-        totals = np.asarray(counts)
-        if filled[0] > 2 and totals[filled[0] : filled[0] + 5].sum() > 50:
-            live[: filled[0] + 2] = False
-        if (
-            filled[-1] < len(live) - 3
-            and totals[max(filled[-1] - 4, 0) : filled[-1] + 1].sum() > 50
-        ):
-            live[filled[-1] - 1 :] = False
-    return usable & live
+    counts = np.sum(
+        [np.abs(s.counts) + (s.background.counts if s.background else 0) for s in spectra], axis=0
+    )
+    good, live = np.flatnonzero(np.any([each.good for each in spectra], axis=0)), usable.copy()
+    for inward in (good, good[::-1]):
+        empty = int(np.argmax(counts[inward] > 0))
+        if empty > 2 and counts[inward[empty : empty + 5]].sum() > _SUDDEN:
+            live[:, inward[: empty + 2]] = False  # the threshold cuts into the first two
+    return live
 
 
 def channel_groups(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -83,8 +84,12 @@ def discover(
     names_of = {} if burst else _burst_names([p for p, name in found if not name], result.notes)
     for pairing, given in found:
         name = burst or given or names_of[pairing.spectrum.path]
-        result.bursts.setdefault(spelling.setdefault(burst_key(name), name), []).append(pairing)
+        result.bursts.setdefault(spelling.setdefault(_key(name), name), []).append(pairing)
     return result
+
+
+def _key(burst: str) -> str:
+    return re.sub(r"[ _]", "", burst_key(burst))
 
 
 def _describe(batch: Sequence[tuple[str, str]]) -> list[Entry]:
@@ -157,7 +162,7 @@ def _burst_names(pairings: Sequence[Pairing], notes: list[str]) -> dict[str, str
     names: dict[str, str] = {}
     for folder, files in places.items():
         own = {path: e.burst or burst_in(os.path.basename(path)) for path, e in files.items()}
-        told = {(files[path].mission, burst_key(name)) for path, name in own.items() if name}
+        told = {(files[path].mission, _key(name)) for path, name in own.items() if name}
         single = len({mission for mission, _ in told}) == len(told)
         if (spelt := burst_in(os.path.basename(folder))) and single:
             # Each instrument has its own name for a burst. GBM's is that of its other files too.

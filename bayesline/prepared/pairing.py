@@ -155,7 +155,10 @@ def pair(
             unlinked.append(os.path.basename(entry.path))
         elif written or needed:
             lost = f" {quoted(split_link(written)[0])} ({LINKS[role]})" if written else ""
-            raise InputError(f"its {role}{lost} was not found, and no other file fits; {_BY_HAND}")
+            whose = f" for detector {spectrum.detector}" * bool(spectrum.detector)
+            raise InputError(
+                f"its {role}{lost} was not found, and no other file fits{whose}; {_BY_HAND}"
+            )
 
     find(RESPONSE, needed=True)
     if (response := links[RESPONSE]) is None:
@@ -179,16 +182,18 @@ def likeliest(
     for near in (True, False):
         pool = shelf.beside(own) if near else shelf.everywhere()
         fitting = [each for each in pool if each.role == role and _fits(own, each, matrix)]
-        spectra = [each for each in shelf.beside(own) if each.role == SPECTRUM] if near else []
-        scores = [_score(own, row, each, written) for each in fitting]
-        best = [each for each, score in zip(fitting, scores, strict=True) if score == max(scores)]
         if not near:  # a file from afar needs a better reason than that nothing is against it
-            best = [each for each in best if _akin(own, each, written) and _is_spare(each, shelf)]
+            fitting = [e for e in fitting if _akin(own, e, written) and _is_spare(e, shelf)]
+        fitting = [each for each in fitting if _is_named(each, written)] or fitting
+        fitting = [each for each in fitting if each.words == own.words] or fitting
+        scores = [_score(own, row, each) for each in fitting]
+        top = max(scores, default=())
+        best = [each for each, score in zip(fitting, scores, strict=True) if score == top]
         if len(best) > 1:
             names = ", ".join(each.name for each in best)
             raise InputError(f"its {role} could be any of {names}; {_BY_HAND}")
         if best:
-            _require_unclaimed(own, best[0], spectra)
+            _require_unclaimed(own, best[0], shelf.beside(own))
             return best[0]
     return None
 
@@ -206,13 +211,15 @@ def _fits(own: Entry, other: Entry, matrix: Entry | None) -> bool:
     )
 
 
-def _score(own: Entry, row: int, other: Entry, written: str) -> tuple[float, ...]:
-    """Rank by the name that a stale link gives, the same name, the same time, and a like name."""
+def _is_named(entry: Entry, written: str) -> bool:
+    return bool(written) and os.path.basename(entry.path).lower() == written.lower()
+
+
+def _score(own: Entry, row: int, other: Entry) -> tuple[float, ...]:
+    """Rank by the same time, a name within the spectrum's, the same detector, and a like name."""
     mine, theirs = set(own.words), set(other.words)
     return (
-        os.path.basename(other.path).lower() == written.lower(),
-        own.words == other.words,
-        round(float(_shared_time(own, row, other).max(initial=0)) - 0.25),
+        _shared_time(own, row, other).max(initial=0) > 0.75,
         theirs <= mine and len(theirs),
         bool(own.detector) and own.detector == other.detector,
         len(mine & theirs),
@@ -220,12 +227,11 @@ def _score(own: Entry, row: int, other: Entry, written: str) -> tuple[float, ...
 
 
 def _akin(own: Entry, other: Entry, written: str) -> bool:
-    named = os.path.basename(other.path).lower() == written.lower() or own.words == other.words
+    """Tell whether both name one trigger and detector, or have one name and a common parent."""
     if own.trigger and other.trigger and own.detector and other.detector:
         return True
-    return named and os.path.commonpath([own.path, other.path]).startswith(
-        os.path.dirname(own.folder)
-    )
+    named = _is_named(other, written) or own.words == other.words
+    return named and other.path.startswith(os.path.join(os.path.dirname(own.folder), ""))
 
 
 def _is_spare(entry: Entry, shelf: Shelf) -> bool:
@@ -233,13 +239,13 @@ def _is_spare(entry: Entry, shelf: Shelf) -> bool:
     return not any(each.role == SPECTRUM and not each.series for each in shelf.beside(entry))
 
 
-def _require_unclaimed(own: Entry, chosen: Entry, spectra: Sequence[Entry]) -> None:
+def _require_unclaimed(own: Entry, chosen: Entry, beside: Sequence[Entry]) -> None:
     """Refuse another spectrum's file, unless it is a response of the very same detector."""
     if set(chosen.words) <= set(own.words) or own.role != SPECTRUM:
         return
     if chosen.role != BACKGROUND and own.detector and own.detector == chosen.detector:
         return
-    if owner := next((each for each in spectra if each.words == chosen.words), None):
+    if owner := next((e for e in beside if e.role == SPECTRUM and e.words == chosen.words), None):
         raise InputError(
             f"the only {chosen.role} that fits is {chosen.name}, which by its name belongs to "
             f"{owner.name}; {_BY_HAND}"

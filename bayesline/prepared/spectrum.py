@@ -16,6 +16,7 @@ from bayesline.instruments.names import detector_key, gbm_detector
 from bayesline.instruments.responses import (
     FAR,
     Response,
+    Responses,
     StoredMatrix,
     responses_in,
     stored_matrices,
@@ -23,7 +24,7 @@ from bayesline.instruments.responses import (
 from bayesline.prepared.catalogue import Entry
 from bayesline.prepared.pairing import Pairing
 from bayesline.prepared.pha import Pha, read_pha
-from bayesline.spectral.instrument_defaults import instrument_for
+from bayesline.spectral.instrument_defaults import DEFAULTS, instrument_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,8 @@ class Reader:
     def __init__(self) -> None:
         self._files: dict[str, FitsFile] = {}
         self._spectra: dict[str, list[Pha]] = {}
-        self._matrices: dict[tuple[str, int, str], StoredMatrix] = {}
+        self._matrices: dict[tuple[str, str, int], StoredMatrix] = {}
+        self._series: dict[tuple[str, str], Responses | None] = {}
 
     def _file(self, entry: Entry) -> FitsFile:
         if entry.path not in self._files:
@@ -127,20 +129,22 @@ class Reader:
         link, far = pairing.response, False
         file, arf = self._file(link.entry), pairing.arf and self._file(pairing.arf.entry)
         stored = stored_matrices(file, link.number, arf)
-        if len(stored) > 1 and len(stored) == len(pairing.spectrum.times) and _by_row(file):
-            stored = [stored[pairing.row]]
-        elif len(stored) > 1:
-            series = responses_in(file, None, arf)
-            if series.untimed or (len(series) > 1 and not math.isfinite(times[0])):
-                raise InputError(f"holds {len(series)} matrices, and nothing says which; add {{n}}")
+        key = link.entry.path, pairing.arf.entry.path if pairing.arf else ""
+        if len(stored) > 1 and key not in self._series:
+            self._series[key] = _in_time(file, arf)
+        series = self._series[key] if len(stored) > 1 else None
+        if series is None or (len(series) > 1 and not math.isfinite(times[0])):
+            if len(stored) not in (1, len(pairing.spectrum.times)):
+                raise InputError(f"holds {len(stored)} matrices, and nothing says which; add {{n}}")
+            stored = [stored[pairing.row % len(stored)]]
+        else:
             if pairing.spectrum.trigger and link.entry.trigger:
                 shift = pairing.spectrum.trigger - link.entry.trigger
                 times = times[0] + shift, times[1] + shift
             stored = [series.stored[int(series.index_at(sum(times) / 2))]]
             far = series.distance(times) > FAR
         place = file.extensions.index(stored[0].unit)
-        key = link.entry.path, place, pairing.arf.entry.path if pairing.arf else ""
-        return self._matrices.setdefault(key, stored[0]), far
+        return self._matrices.setdefault((*key, place), stored[0]), far
 
     def read(self, pairing: Pairing) -> PreparedSpectrum:
         """Return the spectrum, or raise `InputError` with the cause."""
@@ -179,6 +183,8 @@ class Reader:
             "response_far": far,
             "response_direct_only": photon_paths(matrix.unit) == "direct",
         }
+        counted = own.variance is None and not entry.net
+        raised["no_background"] = counted and background is None and instrument in DEFAULTS
         notes = list(pairing.notes)
         if file.number("CORRSCAL", unit) and any(ogip.links(file, "CORRFILE")):
             notes.append(f"{entry.name}: its CORRFILE was not applied.")
@@ -204,12 +210,13 @@ class Reader:
         )
 
 
-def _by_row(file: FitsFile) -> bool:
-    """Tell whether a file's matrices go with a spectrum's rows, as they are no series in time."""
+def _in_time(file: FitsFile, arf: FitsFile | None) -> Responses | None:
+    """Return a file's matrices if they are a series in time. Otherwise each is for one row."""
     try:
-        return responses_in(file).untimed
+        series = responses_in(file, None, arf)
     except InputError:
-        return True
+        return None
+    return None if series.untimed else series
 
 
 def _require_same_energies(file: FitsFile, matrix: StoredMatrix) -> None:

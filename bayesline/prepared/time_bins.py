@@ -185,7 +185,7 @@ def _aligned(own: Sequence[Placed], first: Sequence[Placed], account: Account) -
         ratios = np.array([a.width / b.width for a, b in zip(own, first, strict=True)])
         offsets = np.array([b.start - a.start for a, b in zip(own, first, strict=True)])
         steady = np.ptp(offsets) < 0.5 * np.median([each.width for each in first])
-        if len(own) == 1 or (steady and (np.abs(np.log(ratios)) < math.log(_ALIKE)).all()):
+        if steady and (np.abs(np.log(ratios)) < math.log(_ALIKE)).all():
             account.notes.append(
                 f"{clocks[0]} has its own clock. Its {own[0].start:.3f} to {own[-1].stop:.3f} s "
                 f"were fitted with {first[0].start:.3f} to {first[-1].stop:.3f} s of {clocks[1]}."

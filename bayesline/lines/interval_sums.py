@@ -41,6 +41,9 @@ class Intervals(NamedTuple):
         Each one's share of its class's lines.
     chance
         The weight with which a null draw picks each.
+    fill
+        The part of its time that the line fills. A short interval is listed once for each of a
+        few values; the copies have the same z, and a `chance` of 0.
     """
 
     first: Any
@@ -49,6 +52,7 @@ class Intervals(NamedTuple):
     share: Any
     log_share: Any
     chance: Any
+    fill: Any
 
 
 @kernel(reorder=True)
@@ -97,11 +101,11 @@ def _significance(score: Any, net: Any, up: Any, down: Any, black: Any) -> Any:
 def _gather(intervals: Intervals, sums: Floats, net: Any, low: int, high: int, tile: Any) -> None:
     first, after = intervals.first[low:high], intervals.after[low:high]
     for i in range(high - low):
-        j, k = first[i], after[i]
+        j, k, fill = first[i], after[i], intervals.fill[low + i]
         left = net[j, k]
-        inverse = 1 / (sums[k, INFORMATION] - sums[j, INFORMATION]) if left > 0 else 0.0
-        tile[0, i] = sums[k, SCORE] - sums[j, SCORE] if left > 0 else 0.0
-        tile[1, i] = left
+        inverse = fill / (sums[k, INFORMATION] - sums[j, INFORMATION]) if left > 0 else 0.0
+        tile[0, i] = fill * (sums[k, SCORE] - sums[j, SCORE]) if left > 0 else 0.0
+        tile[1, i] = fill * fill * left
         tile[2, i] = (sums[k, UPWARD] - sums[j, UPWARD]) * inverse
         tile[3, i] = (sums[k, DOWNWARD] - sums[j, DOWNWARD]) * inverse
 
@@ -177,9 +181,10 @@ def tally(
                 z = _significance(tile[0, i], tile[1, i], tile[2, i], tile[3, i], F(black))
                 values[i] = z
                 beyond += (z < lowest) | (z > highest)
-                square += tile[0, i] * tile[0, i] / (tile[1, i] + F(1e-30))
-                tests += tile[1, i] > 0
-            squares += square
+                counted = (tile[1, i] > 0) & (intervals.fill[low + i] == 1)
+                square += F(counted) * tile[0, i] * tile[0, i] / (tile[1, i] + F(1e-30))
+                tests += counted
+            squares += float(square)
             for i in range(high - low if beyond else 0):
                 side = int(values[i] > 0)
                 if abs(values[i]) > abs(peaks[side]):
@@ -220,7 +225,7 @@ def count_exceedances(
                 fields[t + 1, row * count + n] = fields[t, row * count + n] + term
     for i in range(len(intervals.first)):
         j, k = intervals.first[i], intervals.after[i]
-        if net[j, k] <= 0:
+        if net[j, k] <= 0 or intervals.fill[i] < 1:
             continue
         up, both = F(1) / np.sqrt(net[j, k]), net[j, k] > black
         down, hits = -up if both else F(0), np.int32(0)

@@ -21,6 +21,12 @@ from bayesline.spectral.continuum import ContinuumFit
 
 _CELLS, _FEWEST = 1_000_000, 32  # time bins × templates × channels, and templates, at a time
 _FLOOR = 1e-8  # of the whole burst's I, below which single precision cannot follow an interval
+#: By an interval's number of bins: the parts of it that its lines fill, and their shares. They are
+#: those of uniform persistence in even bins, where the edge nearest a line's end stands for it.
+_FILLS = {
+    1: {1.0: 0.24, 0.74: 0.25, 0.48: 0.24, 0.24: 0.185, 0.06: 0.085},
+    2: {1.0: 0.45, 0.77: 0.55},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,15 +147,30 @@ def _flushed(values: Floats) -> Singles:
     return np.where(np.abs(values) > 1e-8 * np.abs(values).max(), values, 0).astype(np.float32)
 
 
+def _with_partial_fills(lengths: np.ndarray) -> tuple[np.ndarray, Floats, Floats]:
+    """Return rows of the intervals, the short ones repeated, with each row's fill and share.
+
+    Taken to fill its bin, a short line in a bright burst would count as evidence against itself.
+    """
+    parts = [(np.flatnonzero(lengths > max(_FILLS)), 1.0, 1.0)]
+    for length, fills in _FILLS.items():
+        parts += [(np.flatnonzero(lengths == length), *each) for each in fills.items()]
+    rows, fill, share = zip(*parts, strict=True)
+    sizes = [len(each) for each in rows]
+    return np.concatenate(rows), np.repeat(fill, sizes), np.repeat(share, sizes)
+
+
 def _sorted_intervals(clock: Floats) -> tuple[Intervals, Floats]:
     first, after, classes = intervals(clock)
-    order = np.argsort(classes.astype(np.int8), kind="stable")
-    first, after, classes = first[order], after[order], classes[order]
     weights = Cells(clock, Uniform()).weights(first, after)
+    rows, fill, part = _with_partial_fills(after - first)
+    order = np.argsort(classes[rows].astype(np.int8), kind="stable")
+    rows, fill, part = rows[order], fill[order], part[order]
+    first, after, classes, weights = first[rows], after[rows], classes[rows], weights[rows] * part
     totals = np.bincount(classes, weights, CLASSES).astype(float)
     share = weights / totals[classes]
     # Long intervals overlap much, so fewer of them are independent trials.
-    chance = (1 + (after - first) / 8) ** -2.0
+    chance = (1 + (after - first) / 8) ** -2.0 * (fill == 1)
     made = Intervals(
         first.astype(np.uint32),
         after.astype(np.uint32),
@@ -157,5 +178,6 @@ def _sorted_intervals(clock: Floats) -> tuple[Intervals, Floats]:
         share.astype(np.float32),
         np.log(share).astype(np.float32),
         (chance / chance.sum()).astype(np.float32),
+        fill.astype(np.float32),
     )
     return made, totals

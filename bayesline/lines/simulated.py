@@ -177,7 +177,8 @@ def _burst(
     duration: float,
 ) -> SimulatedBurst:
     span = duration * float(np.clip(random.lognormal(0, 0.5), 0.3, 3))
-    ticks = np.arange(_TICKS * math.ceil(3 * span / BIN_WIDTH) + 1) * (BIN_WIDTH / _TICKS)
+    ticks: Floats = np.arange(_TICKS * math.ceil(3 * span / BIN_WIDTH) + 1, dtype=np.float64)
+    ticks *= BIN_WIDTH / _TICKS
     light = pulses(random, ticks, span)
     arrived = np.r_[0, np.cumsum(light)] / light.sum()
     first, last, end = np.interp([0.05, 0.95, 0.998], arrived, ticks).tolist()

@@ -18,7 +18,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from bayesline.errors import InputError
-from bayesline.lines.inputs import Selection, find_bursts
+from bayesline.lines.inputs import Selection, find_bursts, places
 from bayesline.lines.learning import pattern_from
 from bayesline.lines.pattern import channel_scatter, corrected, patterns_for, smooth_errors
 from bayesline.lines.pattern_fit import measure
@@ -120,9 +120,9 @@ class Host:
         return replace(self.burst, detectors=tuple(parts))
 
 
-def hosts_in(path):
+def hosts_in(paths):
     """Return each real burst, with the pattern that the other bursts teach."""
-    loaded = [each.load().burst for each in find_bursts([str(path)], Selection(), 1, None)[0]]
+    loaded = [each.load().burst for each in find_bursts(places(paths), Selection(), 1, None)[0]]
     measured = {each: [] for each in loaded if each is not None}
     for burst, made in measured.items():
         with suppress(InputError):  # too faint to teach a pattern
@@ -190,7 +190,7 @@ def recovery(rows):
 
 
 def coverage(rows):
-    """Return how often the stated ranges hold the truth, among lines of the right sign and place."""
+    """Return how often the stated ranges hold the truth, for lines of the right sign and place."""
     rows, table = rows[rows.sign & rows.place], {}
     for name in MEASURED:
         pull = (rows[name] - rows[f"true_{name}"]) / rows[f"{name}_error"]

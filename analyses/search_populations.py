@@ -24,19 +24,22 @@ SHARES = (0.0, 0.1, 0.5, 1.0)
 LEVELS = (0.68, 0.95)
 
 
-def searched_pool(size, line, seed, **bursts):
-    """Return each burst's ln B, m and detection, first without the line and then with it."""
-    settings, pool = Settings(lines=(line,)), []
-    with progress("Searching", 2 * size) as advance:
-        for f in (0, 1):
-            records = []
-            for burst in simulated_bursts(size, f, line=line, seed=seed, **bursts):
-                records.append(search_burst(burst.binned(), settings))
-                advance(1)
-            reduced = bl.reduce(Search.of(records, settings), line=line)
-            columns = {"log_bayes_factor": reduced.log_bayes_factor, "m": reduced.m}
-            pool.append(pd.DataFrame(columns | {"detected": reduced.detected}))
-    return pool
+def searched(bursts, line):
+    """Return each burst's ln B, m and detection, for this line."""
+    settings, records = Settings(lines=(line,)), []
+    with progress("Searching", len(bursts)) as advance:
+        for burst in bursts:
+            records.append(search_burst(burst.binned(), settings))
+            advance(1)
+    reduced = bl.reduce(Search.of(records, settings), line=line)
+    columns = {"log_bayes_factor": reduced.log_bayes_factor, "m": reduced.m}
+    return pd.DataFrame(columns | {"detected": reduced.detected})
+
+
+def searched_pool(size, line, seed, **more):
+    """Return the same bursts searched without the line, and with it."""
+    drawn = (simulated_bursts(size, f, line=line, seed=seed, **more) for f in (0, 1))
+    return [searched(list(bursts), line) for bursts in drawn]
 
 
 def covers(result, likelihood, f):
@@ -94,11 +97,14 @@ def main():
     parser.add_argument("--bursts", type=int, default=100, help="in each population")
     parser.add_argument("--populations", type=int, default=400, help="for each f")
     parser.add_argument("--line", default=DEFAULT_LINE)
+    parser.add_argument("--duration", type=float, default=12, help="the median, in s")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("results"))
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
-    pool = searched_pool(arguments.pool, arguments.line, arguments.seed)
+    pool = searched_pool(
+        arguments.pool, arguments.line, arguments.seed, duration=arguments.duration
+    )
     both = pd.concat(pool, keys=[False, True], names=["has_line", "number"])
     both.to_csv(arguments.out / "simulated-pool.csv")
     rows = populations(pool, arguments.bursts, arguments.populations, arguments.seed)

@@ -30,6 +30,7 @@ from bayesline.spectral.shapes import Continuum, Nodes
 SHAPES = ("Band", "cutoff", "Band + blackbody", "Band + power law")
 FLUENCES = (5.0, 5000.0)  # photons/cm², 10-1000 keV
 LEVELS = (0.5, 0.1, 0.01, 0.001)
+KEPT = ("p_value", "detected", "z_rms", "z_max", "significance", "energy", "strength", "flags")
 BINS, TICKS = 14, 3  # time bins with emission, and changes of the spectrum in each
 
 
@@ -131,17 +132,16 @@ def trial(sets, patterns, seed, index):
     return about, spectra, Settings(patterns=used)
 
 
-def search_all(path, bursts, seed):
+def search_all(sets, indices, seed):
     """Return a row for each burst. One that cannot be searched has only its reason."""
-    sets, patterns, rows = observatories(path), Settings.checked().patterns, []
-    with progress("Searching", bursts) as advance:
-        for index in range(bursts):
+    patterns, rows = Settings.checked().patterns, []
+    with progress("Searching", len(indices)) as advance:
+        for index in indices:
             about, spectra, settings = trial(sets, patterns, seed, index)
             try:
                 burst = bin_burst(f"null{index}", spectra, GivenWindow(), None)[0]
                 found = search_burst(replace(burst, simulated=True), settings)
-                keys = "p_value detected z_rms z_max significance energy strength flags".split()
-                about |= {key: found[key] for key in (*keys, "log_bayes_factor")}
+                about |= {key: found[key] for key in KEPT}
             except bl.InputError as error:
                 about["left_out"] = str(error)
             rows.append(about)
@@ -178,7 +178,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("results"))
     arguments = parser.parse_args()
-    rows = search_all(arguments.path, arguments.bursts, arguments.seed)
+    rows = search_all(observatories(arguments.path), range(arguments.bursts), arguments.seed)
     arguments.out.mkdir(parents=True, exist_ok=True)
     rows.to_csv(arguments.out / "simulated-without-lines.csv", index=False)
     print(f"Simulated bursts without a line; {rows.p_value.isna().sum()} could not be searched.")

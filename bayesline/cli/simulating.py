@@ -46,9 +46,10 @@ def simulate(
     """Write a simulated survey: its light curves, or its bursts as spectra with a known f."""
     lines = {"line": line, "energy_scatter": energy_scatter, "strength_scatter": strength_scatter}
     given = {name: value for name, value in lines.items() if value is not None}
+    if f is None:
+        use.without_effect("no line is drawn without --f", model=model)
     if out is not None and spectra is None:
-        for name in given:
-            raise InputError(f"--{name.replace('_', '-')} needs --spectra FOLDER, not --out")
+        use.without_effect("light curves have no spectra; see --spectra", **given)
         check_destination(out, model)
         count = 297 if bursts is None else bursts
         survey = bl.simulate_survey(
@@ -58,10 +59,9 @@ def simulate(
         return
     if spectra is None or out is not None:
         raise InputError("give either --out FILE for light curves, or --spectra FOLDER")
-    if bins is not None:
-        raise InputError("--bins is for light curves; spectra have bins of 1.024 s")
-    if f is None and given:
-        raise InputError("give --f too: the share of bursts that have the line")
+    use.without_effect("spectra have bins of 1.024 s", bins=bins)
+    if f is None:
+        use.without_effect("no line is drawn without --f", **given)
 
     from bayesline.simulation import central_model
 

@@ -151,7 +151,10 @@ def _with_partial_fills(lengths: np.ndarray) -> tuple[np.ndarray, Floats, Floats
     """Return rows of the intervals, the short ones repeated, with each row's fill and share.
 
     Taken to fill its bin, a short line in a bright burst would count as evidence against itself.
+    A burst of one bin has no course in time, so its lines are taken to last throughout.
     """
+    if len(lengths) == 1:
+        return np.zeros(1, int), np.ones(1), np.ones(1)
     parts = [(np.flatnonzero(lengths > max(_FILLS)), 1.0, 1.0)]
     for length, fills in _FILLS.items():
         parts += [(np.flatnonzero(lengths == length), *each) for each in fills.items()]

@@ -81,11 +81,8 @@ def test_the_files_hold_the_same_bursts_as_memory(cli, tmp_path):
     [
         ([], "either --out"),
         (["--out", "a.csv", "--spectra", "s"], "either --out"),
-        (["--out", "a.csv", "--line", "absorption:60,6,1"], "--line needs --spectra"),
-        (["--spectra", "s", "--line", "absorption:60,6,1"], "give --f"),
         (["--spectra", "s", "--f", 1, "--line", "emission:5000,500,100"], "cannot show a line"),
         (["--spectra", "s", "--f", 2], "f must be"),
-        (["--spectra", "s", "--bins", 4], "--bins is for light curves"),
         (["--spectra", "."], "holds notes.txt"),
         (["--spectra", "notes.txt"], "not a writable folder"),
     ],
@@ -96,6 +93,21 @@ def test_bad_requests_write_nothing(cli, tmp_path, monkeypatch, arguments, cause
     run = cli("simulate", *arguments)
     assert run.status == 2 and cause in run.err
     assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["--out", "a.csv", "--line", "absorption:60,6,1"],
+        ["--out", "a.csv", "--model", "gb870303"],
+        ["--spectra", "s", "--line", "absorption:60,6,1"],
+        ["--spectra", "s", "--bins", 4],
+    ],
+)
+def test_an_option_without_effect_is_named(cli, tmp_path, monkeypatch, arguments):
+    monkeypatch.chdir(tmp_path)
+    run = cli("simulate", "--bursts", 1, *arguments)
+    assert run.status == 0 and f"{arguments[2]} has no effect" in run.err
 
 
 def test_an_uncertain_model_is_simulated_at_its_centre_with_a_warning():

@@ -82,7 +82,7 @@ class Threshold(Detectability):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("snr50", above=0)
-        self._check("angle_slope")
+        self._check("angle_slope", at_most=1e100)
         if self.threshold(self.max_angle) <= 0:
             raise InputError(
                 f"angle_slope = {self.angle_slope:g} makes the threshold negative within "

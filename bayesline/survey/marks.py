@@ -23,11 +23,9 @@ def detection_flags(table: Table) -> Flags:
     if "detected" in table:
         return table.flags("detected")
     for name in other_columns(table, table.attrs.get("expected", ())):
-        answers, hinted = table.yes_or_no(name), _LIKE_DETECTED.search(name)
         if marks_detections(table, name):
             raise not_named_detected(table, name)
-        some_yes = True in answers and (False in answers or not table.filled(name).all())
-        if some_yes or (hinted and not answers and _is_filled(table, name)):
+        if _could_mark_bursts(table, name):
             warn(
                 f"{table.source}: the column {quoted(name)} was not read. If it marks the bursts "
                 "with lines, rename it to 'detected': without that, none has a line."
@@ -60,9 +58,20 @@ def not_named_detected(table: Table, name: str) -> InputError:
     )
 
 
-def _is_filled(table: Table, name: str) -> bool:
-    """Tell whether a column could mark bursts with an x, a tick or a line's energy."""
-    return np.ndim(table.columns[name]) == 1 and bool(table.filled(name).any())
+def _could_mark_bursts(table: Table, name: str) -> bool:
+    """Tell whether a column singles out some bursts, by a yes or, if its name hints, any mark."""
+    answers = table.yes_or_no(name)
+    if answers == {False} or not (answers or _LIKE_DETECTED.search(name)):
+        return False
+    if np.ndim(table.columns[name]) != 1 or "burst" not in table:
+        return False
+    cells, texts = table.labels(name, blank=True)
+    bursts, names = table.labels("burst")
+    # A flag of quality changes from bin to bin; a detection is the whole burst's.
+    if len(np.unique(bursts * len(texts) + cells)) > len(names):
+        return False
+    filled = table.filled(name)
+    return bool(len(texts) == 2 or (filled.any() and not filled.all()))
 
 
 def stored_cautions(table: Table) -> list[str]:

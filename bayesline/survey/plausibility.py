@@ -45,7 +45,7 @@ def check_angles(angles: Floats, source: str, bursts: Sequence[str] = ()) -> Non
     small = (angles > 0) & (angles <= math.pi + 1e-3)
     distinct = np.unique(angles[small])
     by_burst: dict[str, set[float]] = {}
-    for index in np.flatnonzero(small) if bursts else ():
+    for index in np.flatnonzero(small).tolist() if bursts else ():
         by_burst.setdefault(bursts[index], set()).add(angles[index])
     if (angles > math.pi + 1e-3).any():
         many = len(distinct) >= 4 and small.sum() >= np.isfinite(angles).sum() / 4
@@ -122,7 +122,7 @@ def check_light_curves(survey: LightCurves, source: str) -> None:
         "read as seconds; a heading such as 't_start [d]' converts them.",
     )
     per_bin = say(
-        where(_background_follows_widths) or _resting_on_the_rate(curves),
+        where(_background_follows_widths) or _resting_on_the_rate(curves) or _too_quiet(curves),
         f"{_PER_BIN}, as the two fit each other only in that way. As read, the background is "
         "wrong, and so is every SNR. Give background_rate in count/s, and counts in each bin.",
     )
@@ -151,7 +151,8 @@ def why_below_background(detector: Detector) -> str:
 
 
 def _check_energies(detectors: list[Detector], source: str) -> None:
-    cutoffs, widths = [], {}
+    cutoffs: list[float] = []
+    widths: dict[str, float] = {}
     for each in detectors:
         low, high = each.record.get("band_low", 0), each.record.get("band_high", 0)
         # A nominal band is the better yardstick, and vouches for an instrument of any range.
@@ -223,6 +224,22 @@ def _resting_on_the_rate(curves: list[_Curve]) -> list[_Curve]:
         return []
     enough = len({burst for burst, _ in touching}) >= 8 and len(touching) >= tested / 5
     return touching if enough else flat if len(flat) >= tested / 5 else []
+
+
+def _too_quiet(curves: list[_Curve]) -> list[_Curve]:
+    """Find a survey in fine bins whose backgrounds are tiny, and plausible only as counts per bin.
+
+    The scintillators of BATSE and GBM have some 10 count/s/keV near 30 keV.
+    """
+    found = []
+    for burst, each in curves:
+        rate, widths = each.background_rate, each.t_stop - each.t_start
+        near_30_kev = 5 <= each.e_low < 50 and each.band_width <= 30 and not each.record
+        if near_30_kev and widths.max() < 0.13 and 0 < rate.max() < each.band_width:
+            halves = zip(np.array_split(each.counts, 2), np.array_split(rate, 2), strict=True)
+            if each.counts.sum() >= 20 and all(c.sum() >= 0.7 * r.sum() for c, r in halves):
+                found.append((burst, each))
+    return found if len(found) >= len(curves) / 2 else []
 
 
 def _never_near_background(curves: list[_Curve]) -> list[_Curve]:

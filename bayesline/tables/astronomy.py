@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import re
 import warnings
 from collections.abc import Collection, Iterator, Mapping
@@ -13,7 +14,8 @@ import numpy as np
 
 from bayesline.errors import InputError, shortened
 from bayesline.tables import limits
-from bayesline.tables.table import Table, header_score, no_header
+from bayesline.tables.spelling import header_score
+from bayesline.tables.table import Table, no_header
 
 #: How each format is known from its first lines, and astropy's name for it.
 _TEXT_FORMATS = {
@@ -81,7 +83,7 @@ def from_fits(content: bytes, source: str, expected: Collection[str]) -> Table:
     from astropy.io import fits
     from astropy.table import Table as AstropyTable
 
-    with reading(source, "FITS"), fits.open(io.BytesIO(content), checksum=False) as units:
+    with reading(source, "FITS"), fits.open(io.BytesIO(content)) as units:
         scores = {}
         for index, unit in enumerate(units):
             if isinstance(unit, fits.BinTableHDU | fits.TableHDU):
@@ -126,19 +128,27 @@ def from_text(text: str, source: str, expected: Collection[str]) -> Table | None
     if kind is None:
         return None
     from astropy.io import ascii
+    from astropy.table import vstack
 
     _require_small(source, len(text), kind)
-    lines = text.strip("\n").split("\n")
-    limits.require_within(
-        source, max(map(len, lines)), limits.MAX_LINE, "characters in a line", "Cut it"
-    )
-    if sum(1 for _ in re.finditer(_TEXT_FORMATS[kind][0].removeprefix(r"\A\s*"), text)) > 1:
+    longest = max(map(len, text.split("\n")))
+    limits.require_within(source, longest, limits.MAX_LINE, "characters in a line", "Shorten it")
+    mark, name = _TEXT_FORMATS[kind]
+    # Files that were joined can be parted again if each starts with the mark.
+    starts = [match.start() for match in re.finditer(mark.removeprefix(r"\A\s*"), text)]
+    if len(starts) > 1 and kind not in ("ECSV", "TDAT"):
         raise InputError(f"{source}: holds several {kind} tables; keep one, or join them as CSV")
-    if kind == "TDAT" and not re.search(r"(?im)^ *<END>", text):
+    parts = [text[a:b] for a, b in itertools.pairwise([0, *starts[1:], len(text)])]
+    if kind == "TDAT" and not all(re.search(r"(?im)^ *<END>", part) for part in parts):
         raise InputError(f"{source}: this TDAT file has no <END>, so it may have been cut short")
     with reading(source, kind):
-        data = ascii.read(lines, format=_TEXT_FORMATS[kind][1], guess=False)
-        return from_astropy(data, source, expected)
+        tables = [ascii.read(p.strip("\n").split("\n"), format=name, guess=False) for p in parts]
+        if len(tables) == 1:
+            return from_astropy(tables[0], source, expected)
+        units = [{name: table[name].unit for name in table.colnames} for table in tables]
+        if any(each != units[0] for each in units):
+            raise InputError(f"{source}: the {kind} tables joined in it differ in columns or units")
+        return from_astropy(vstack(tables, metadata_conflicts="silent"), source, expected)
 
 
 def _require_small(source: str, size: int, kind: str) -> None:

@@ -19,7 +19,8 @@ from bayesline.errors import InputError, legible, require_format, shortened
 from bayesline.files import PathLike, read_bytes, replacing, require_size
 from bayesline.tables import limits
 from bayesline.tables.classic_netcdf import require_whole
-from bayesline.tables.table import Table, split_heading
+from bayesline.tables.spelling import split_heading
+from bayesline.tables.table import Table
 from bayesline.version import FORMAT_VERSION, __version__
 
 with warnings.catch_warnings():

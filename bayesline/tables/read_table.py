@@ -20,7 +20,8 @@ import xarray as xr
 from bayesline.errors import InputError, require_format, shortened
 from bayesline.files import PathLike, read_bytes, require_size
 from bayesline.tables import astronomy, limits, netcdf
-from bayesline.tables.table import Table, no_header, split_heading
+from bayesline.tables.spelling import split_heading
+from bayesline.tables.table import Table, no_header
 from bayesline.tables.text.decoding import decode
 from bayesline.tables.text.parsing import parse_text
 from bayesline.tables.workbook import from_workbook

@@ -1,10 +1,11 @@
-"""Numbers as people write them: decimal commas, grouped thousands, Fortran exponents."""
+"""Headings, names, flags and numbers as people write them, such as with decimal commas."""
 
 from __future__ import annotations
 
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -24,6 +25,46 @@ _SPACED = re.compile(r"[-+]?\d{1,3}([ \u00a0\u2009\u202f'’]\d{3})+([.,]\d*)?")
 
 # The minus sign and the full-width forms. NFKC would also turn 10² into 102.
 _ASCII = {ord("−"): ord("-")} | {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_YES = ("yes", "y", "true", "t")
+_NO = ("no", "n", "false", "f")
+_INVISIBLE = str.maketrans(
+    "\u00a0\u2007\u2009\u202f", "    ", "\u00ad\u200b\u200e\u200f\u2060\ufeff"
+)
+_NAME_AND_UNIT = re.compile(r"(.+?)\s*[\[(](.*)[\])]")
+
+
+def split_heading(heading: object) -> tuple[str, str]:
+    """Split a heading such as ``T Start [ms]`` into a column name and a unit."""
+    text = str(heading).strip()[:300].lstrip("#\ufeff").strip(' "')
+    match = _NAME_AND_UNIT.fullmatch(text)
+    name, unit = match.groups() if match else (text, "")
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=^[te])(?=[A-Z][a-z])", "_", name)
+    return re.sub(r"[\s\-_]+", "_", name.lower()), unit.strip()
+
+
+def header_score(cells: Iterable[object], expected: Collection[str]) -> int:
+    """Return how many of the `expected` column names a row holds."""
+    return len({split_heading(cell)[0] for cell in cells}.intersection(expected))
+
+
+def plain_text(value: object) -> str:
+    """Read one cell as a name."""
+    if isinstance(value, bytes):
+        value = value.decode("utf-8", "backslashreplace")
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    text = str(value).replace("\r\n", "\n").replace("\r", "\n")  # as in a file that is read
+    if not text.isascii():  # spellings that look the same must name the same burst
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return text.strip()
+
+
+def plain_flag(text: str) -> bool | None:
+    """Read one cell as yes or no, or return None if it is neither."""
+    word = text.lower()
+    if re.fullmatch(r"\+?[01]([.,]0*)?(e[-+]?0+)?", word):
+        return word.lstrip("+")[0] == "1"
+    return True if word in _YES else False if word in _NO else None
 
 
 def _tidy(cell: object) -> str:
@@ -78,15 +119,15 @@ def _proven_marks(texts: Iterable[Any]) -> set[str]:
 def plain_number(cell: object, decimal: str) -> float:
     """Read one cell, given its table's `decimal_mark`. `ValueError` carries the cause."""
     if isinstance(cell, numbers.Real):
-        return float(cell) if abs(cell) < 1e308 else math.nan
+        return float(cell) if not isinstance(cell, int) or abs(cell) < 1e308 else math.nan
     text = "" if cell is None else _tidy(cell)
     if not text:
         raise ValueError("is empty")
     if _DIGITS.fullmatch(text):
         if not decimal and "," in text:
             raise ValueError(
-                f"{quoted(str(cell))} is ambiguous: the table does not settle whether its commas are "
-                "decimal marks or separate thousands. Save it with decimal points throughout"
+                f"{quoted(str(cell))} is ambiguous: the table does not settle whether its commas "
+                "are decimal marks or separate thousands. Save it with decimal points throughout"
             )
         grouping = "." if decimal == "," else ","
         if grouping in text and not _GROUPED[grouping].fullmatch(text):

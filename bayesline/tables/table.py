@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,30 +13,16 @@ import pandas as pd
 from bayesline.arrays import Flags, Floats, Integers
 from bayesline.errors import InputError, printable, quoted, shortened, suggestion
 from bayesline.tables import limits
-from bayesline.tables.spelling import decimal_mark, plain_number
+from bayesline.tables.spelling import (
+    decimal_mark,
+    plain_flag,
+    plain_number,
+    plain_text,
+    split_heading,
+)
 from bayesline.tables.units import Claim, agreed_factor, claims_in, metadata_remarks
 
-_YES = ("yes", "y", "true", "t")
-_NO = ("no", "n", "false", "f")
 _ABSENT = ("", "nan", "null", "none", "na", "n/a", "-", "--")
-_INVISIBLE = str.maketrans(
-    "\u00a0\u2007\u2009\u202f", "    ", "\u00ad\u200b\u200e\u200f\u2060\ufeff"
-)
-_NAME_AND_UNIT = re.compile(r"(.+?)\s*[\[(](.*)[\])]")
-
-
-def split_heading(heading: object) -> tuple[str, str]:
-    """Split a heading such as ``T Start [ms]`` into a column name and a unit."""
-    text = str(heading).strip()[:300].lstrip("#\ufeff").strip(' "')
-    match = _NAME_AND_UNIT.fullmatch(text)
-    name, unit = match.groups() if match else (text, "")
-    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=^[te])(?=[A-Z][a-z])", "_", name)
-    return re.sub(r"[\s\-_]+", "_", name.lower()), unit.strip()
-
-
-def header_score(cells: Iterable[object], expected: Collection[str]) -> int:
-    """Return how many of the `expected` column names a row holds."""
-    return len({split_heading(cell)[0] for cell in cells}.intersection(expected))
 
 
 def no_header(source: str, expected: Collection[str], *, empty: bool = False) -> InputError:
@@ -255,7 +239,7 @@ class Table:
             self.source, len(distinct), limits.MAX_NAMES, f"names in the column {quoted(name)}"
         )
         # The last entry serves code -1, which pandas gives to a missing value.
-        texts = [_as_text(value) for value in distinct.tolist()] + [""] * bool((codes < 0).any())
+        texts = [plain_text(value) for value in distinct.tolist()] + [""] * bool((codes < 0).any())
         names = sorted(set(texts))
         position = {text: index for index, text in enumerate(names)}
         codes = np.array([position[text] for text in texts], dtype=np.int64)[codes]
@@ -286,32 +270,14 @@ class Table:
                 texts = [text for text in part.distinct("") if text.lower() not in _ABSENT]
             except InputError:
                 return set()
-            if None in (truths := {_truth(text) for text in texts}):
+            if None in (truths := {plain_flag(text) for text in texts}):
                 return set()
         return {bool(truth) for truth in truths}
 
     def flags(self, name: str) -> Flags:
         """Return a column of 0/1, yes/no or true/false."""
         codes, names = self.labels(name)
-        truths = [_truth(text) for text in names]
+        truths = [plain_flag(text) for text in names]
         known = np.array([truth is not None for truth in truths], dtype=bool)
         self.refuse(~known[codes], name, "is neither 0 nor 1 (nor yes/no, true/false)")
         return np.array(truths, dtype=bool)[codes]
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, bytes):
-        value = value.decode("utf-8", "backslashreplace")
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    text = str(value).replace("\r\n", "\n").replace("\r", "\n")  # as in a file that is read
-    if not text.isascii():  # spellings that look the same must name the same burst
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    return text.strip()
-
-
-def _truth(text: str) -> bool | None:
-    word = text.lower()
-    if re.fullmatch(r"\+?[01]([.,]0*)?(e[-+]?0+)?", word):
-        return word.lstrip("+")[0] == "1"
-    return True if word in _YES else False if word in _NO else None

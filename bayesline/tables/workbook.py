@@ -12,7 +12,8 @@ from typing import Any
 from bayesline.files import require_size
 from bayesline.tables import limits
 from bayesline.tables.astronomy import only_best, reading
-from bayesline.tables.table import Table, header_score
+from bayesline.tables.spelling import header_score
+from bayesline.tables.table import Table
 from bayesline.tables.text.rows import HEADER_WITHIN, Row, RowSorter
 
 _SHEET_ROWS = 2**20  # as many as Excel has

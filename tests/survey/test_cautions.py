@@ -58,6 +58,7 @@ def test_a_column_that_might_hold_detections_is_pointed_out(column):
 @pytest.mark.filterwarnings("error")
 def test_other_columns_pass():
     bl.load_survey(TABLE.assign(version=1, z=[0, 1.5], pipeline=1, n_detectors=1, line=0))
+    bl.load_survey(KINDS["light curves"].assign(quality=[0, 1]))
     bl.load_survey(TABLE.assign(detected=0, long=[0, 1]))
 
 

@@ -60,6 +60,7 @@ WRONG = {
     "counts may be a rate": (lambda rows: rows.assign(counts=rows.counts / 0.5))(
         pulses(1, 12, 0.5)
     ),
+    "counts per bin   ": pulses(1, width=0.016, peak=2e4).assign(background_rate=130 * 0.016),
     "no background": GOOD.assign(background_rate=0),
     "per keV": GOOD.assign(background_rate=GOOD.background_rate / 100),
     "cumulative": GOOD.assign(counts=GOOD.groupby(["burst", "detector"]).counts.cumsum()),

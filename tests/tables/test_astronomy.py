@@ -68,7 +68,20 @@ def test_heasarcs_exports(mission_data, name):
 BATCH = (
     "BatchStart\n|burst|m   |detected|\n+-----+----+--------+\n|00105|0.25| 0|\n|00143|0.75| 1|\n"
 )
+ECSV = """# %ECSV 1.0
+# ---
+# datatype:
+# - {name: burst, datatype: string}
+# - {name: m, datatype: float64}
+# - {name: detected, datatype: int8}
+burst m detected
+"""
 FORMS = {
+    "a row that says there are no units": HEAD + ",-,\n" + ONE + TWO,
+    "cat of ECSV": ECSV + "00105 0.25 0\n" + ECSV + "00143 0.75 1\n",
+    "units and dashes": f"#\n{HEAD} ,%, \n-----,--,-\n00105,25,0\n00143,75,1\n".replace(",", "\t"),
+    "trailing comments": HEAD + "00105,0.25,0,# faint\n00143,0.75,1  # at 30 keV, or so\n",
+    "aligned with trailing comments": "burst m detected\n00105 0.25 0 # so faint\n00143 0.75 1\n",
     "batch": BATCH + "BatchEnd\n",
     "batch with a count": BATCH + "BatchEnd\nSearch of table X returns 2 rows\n",
     "zip": zipped(**{"a/b.csv": CSV, "__MACOSX/a/._b.csv": "\0", "ReadMe": "burst, m"}),
@@ -100,10 +113,20 @@ def test_a_footnote_without_a_mark_is_passed_over_aloud(tmp_path):
         assert_right(load(tmp_path, CSV + "Values are rounded,,\n"))
 
 
+@pytest.mark.parametrize("name", ["Note: a b", "* weak burst", "(a) b c", "Notes", "m", "sep=;"])
+def test_a_burst_whose_name_looks_like_a_remark_is_kept(tmp_path, name):
+    for rows in (f"{name},0.5,1\n{ONE}", f"{ONE}{name},0.5,1\n"):
+        assert set(load(tmp_path, HEAD + rows).bursts) == {name, "00105"}
+
+
 VOTABLE = """<?xml version="1.0"?><VOTABLE version="1.4"><RESOURCE>{}<TABLE>
 <FIELD name="burst" datatype="int"/><FIELD name="m" datatype="double"/>
 <DATA>{}</DATA></TABLE></RESOURCE></VOTABLE>"""
 REFUSALS = {
+    "differ in columns or units": ECSV
+    + "a 1 0\n"
+    + ECSV.replace("m,", "m, unit: '%',")
+    + "b 1 1\n",
     "no BatchEnd": BATCH,
     "no <END>": "<HEADER>\ntable_name = a\nfield[m] = float8\nline[1] = m\n<DATA>\n0.5|\n",
     "points to other files": VOTABLE.format("", '<BINARY><STREAM href="rows.bin"/></BINARY>'),

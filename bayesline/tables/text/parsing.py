@@ -13,7 +13,8 @@ import pandas as pd
 
 from bayesline.errors import InputError
 from bayesline.tables import limits
-from bayesline.tables.table import Table, header_score, no_header
+from bayesline.tables.spelling import header_score
+from bayesline.tables.table import Table, no_header
 from bayesline.tables.text.remarks import is_value
 from bayesline.tables.text.rows import HEADER_WITHIN, Row, RowSorter, header_from
 
@@ -185,7 +186,7 @@ def _plain_columns(block: str, delimiter: str, width: int) -> list[Any] | None:
     if (
         not 100 < count < 2 * _BLOCK / width
         or len(block) > _BLOCK + limits.MAX_LINE
-        or block.count(delimiter, 0, block.find("\n")) > (limits.MAX_LINE if spaced else width)
+        or len(_cells(block[: block.find("\n")][: limits.MAX_LINE], delimiter)) != width
         or any(mark in block for mark in ("#", "\ufeff", "\n\n"))
         or (spaced and ('"' in block or not block.isascii()))
     ):

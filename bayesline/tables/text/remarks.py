@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from bayesline.errors import InputError
-from bayesline.tables.table import split_heading
+from bayesline.tables.spelling import split_heading
 from bayesline.tables.units import unit_named
 
 _VALUE = re.compile(
@@ -42,11 +42,21 @@ def is_value(cell: str) -> bool:
     return _VALUE.fullmatch(cell) is not None
 
 
+def without_comment(cells: list[str], width: int) -> list[str]:
+    """Return a full row without the # comment that follows its last cell."""
+    if len(cells) > width and cells[width].startswith("#"):
+        return cells[:width]
+    if len(cells) >= width and "#" in cells[width - 1]:
+        last = re.split(r"\s#", cells[width - 1])[0]
+        return [*cells[: width - 1], last] if width > 1 and is_value(last) else cells
+    return cells
+
+
 def is_rule(text: str) -> bool:
-    """Tell whether a row is only a line drawn across the table, or a code fence."""
+    """Tell whether a row is only dashes, such as a line across the table, or a code fence."""
     if text.startswith("```"):
         return not text[3:] or text[3:].isalnum()
-    return not text.strip("-=+|: \t") and re.search("[-=]{2}", text) is not None
+    return not text.strip("-=+|:[] \t")
 
 
 def is_note(cells: list[str], sample: list[str], values: Sequence[int], spaced: bool) -> str:
@@ -60,7 +70,7 @@ def is_note(cells: list[str], sample: list[str], values: Sequence[int], spaced: 
         return ""
     filled = [cell.strip().lstrip("\ufeff") for cell in cells if cell.strip()]
     text = " ".join(filled)[:500]
-    may_be_data = not sample and any(map(is_value, cells)) and (spaced or " " not in filled[0])
+    may_be_data = not sample and any(map(is_value, cells))
     if _HEADED.match(text) and not may_be_data and not (sample and _HEADED.match(sample[0])):
         return "marked"
     if present and not (spaced and (len(cells) != len(sample) or present < len(values) / 2)):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
@@ -10,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from bayesline.errors import InputError, quoted, warn
-from bayesline.tables.limits import require_shape
-from bayesline.tables.table import Table, header_score, split_heading
+from bayesline.tables.limits import MAX_NAMES, require_shape, require_within
+from bayesline.tables.spelling import header_score, split_heading
+from bayesline.tables.table import Table
 from bayesline.tables.text.columns import Columns
-from bayesline.tables.text.remarks import is_note, is_rule, is_value, row_of_units
+from bayesline.tables.text.remarks import is_note, is_rule, is_value, row_of_units, without_comment
 from bayesline.tables.units import Claim, claims_in
 
 Row = tuple[int, list[str]]
@@ -52,8 +52,8 @@ class RowSorter:
         self._waiting: list[Row] = []  # data that is not yet in columns
         self._remarks: list[tuple[int, list[str], bool]] = []  # and whether under the header
         self._claims: dict[tuple[str, str, bool], Claim] = {}
-        self._undeclared: dict[str, Claim] = {}
-        self._header_row = self._named = 0
+        self._undeclared: dict[str, int] = {}  # the first header that gave a column no unit
+        self._header_row = self._last_row = self._named = self._headings = 0
         self._sample: list[str] = []  # the first row of data under this header
         self._values: list[int] = []  # where it has numbers or flags
         self._hashed: dict[str, int] = {}
@@ -63,12 +63,15 @@ class RowSorter:
         """Take a header, the first or that of a table joined on."""
         require_shape(self.source, 0, len(header))
         if header != self.header:
+            self._headings += len(header)
+            advice = "Give the joined tables the same header"
+            require_within(self.source, self._headings, MAX_NAMES, "headings", advice)
             self._flush()
             self._names = [split_heading(heading)[0] for heading in header]
             Table.from_headings(header, header, self.source)  # refuses a name given twice
         self.header, self._header_row, self._sample = header, number, []
         self._named = max(i for i, name in enumerate(self._names) if name) + 1
-        self._prose = [row for row in self._prose if row[0] < number - 20]  # those were its title
+        self._prose = [row for row in self._prose if row[0] < self._last_row]  # not its title
 
     def remark(self, number: int, cells: list[str], under_header: bool = False) -> None:
         """Take a row that is no data, but may declare units."""
@@ -79,11 +82,12 @@ class RowSorter:
 
     def add(self, rows: Iterable[Row]) -> None:
         """Take rows of any kind from below the first header."""
-        for number, cells in rows:
+        for number, written in rows:
+            cells = without_comment(written, len(self.header))
             if self._is_plain(cells) or self._is_data(number, cells):
                 if not self._sample:
                     self._begin(cells)
-                width = len(self.header)
+                width, self._last_row = len(self.header), number
                 self._waiting.append((number, (cells + [""] * width)[:width]))
                 if len(self._waiting) * width > _BLOCK:
                     self._flush()
@@ -101,7 +105,8 @@ class RowSorter:
         ):
             return False
         self._flush()
-        self._columns.add(self._names, columns, first_row + np.arange(len(columns[0][0])))
+        self._last_row = first_row + len(columns[0][0]) - 1
+        self._columns.add(self._names, columns, np.arange(first_row, self._last_row + 1))
         return True
 
     def _is_plain(self, cells: list[str]) -> bool:
@@ -176,7 +181,7 @@ class RowSorter:
             if unit:
                 self._claims.setdefault((name, unit, True), claim)
             elif name not in declared:
-                self._undeclared.setdefault(name, claim)
+                self._undeclared.setdefault(name, self._header_row)
 
     def _read_remarks(self) -> set[str]:
         claims: list[Claim] = []
@@ -204,13 +209,14 @@ class RowSorter:
         """Return the table, once every row has been given."""
         self._flush()
         for name in self._read_remarks():  # a footnote speaks for the table above it
-            if name in self._undeclared and self._undeclared[name].place.endswith(
-                f" {self._header_row}"
-            ):
+            if self._undeclared.get(name) == self._header_row:
                 del self._undeclared[name]
         columns, rows = self._columns.gathered(self._names)
         table = Table(columns, self.source, rows)
-        table.declare(itertools.chain(self._claims.values(), self._undeclared.values()))
+        table.declare(self._claims.values())
+        table.declare(
+            Claim(n, "", f"the header in row {row}") for n, row in self._undeclared.items()
+        )
         self._check_hashed(table)
         for number, cells in self._prose[:1]:
             more = f", and {len(self._prose) - 1} more like it" * (len(self._prose) > 1)

@@ -33,7 +33,9 @@ def sigmoid_model(
     pm = nuts.import_pymc()
     typical = float(np.average(np.log(data.snr), weights=data.trials))
     with nuts.quietly(), pm.Model() as model:
-        snr50 = pm.LogNormal("snr50", typical, _PRIOR_SCALES["snr50"], initval=math.exp(typical))
+        # As data, not as a constant, it leaves the compiled code the same for every table.
+        centre = pm.Data("typical", typical)
+        snr50 = pm.LogNormal("snr50", centre, _PRIOR_SCALES["snr50"], initval=math.exp(typical))
         name = "width" if fixed_scatter == 0 else "own_width"
         width = pm.LogNormal(name, math.log(_PRIOR_WIDTH), _PRIOR_SCALES["width"])
         slope: Any = fixed_slope

@@ -83,7 +83,9 @@ def limit_map(result: LimitMap, ax: Any = None, quantity: str = "upper_limit") -
             keys["contours of $M$"] = Line2D([], [], color="k", linewidth=0.7)
         if data["favoured"].any():
             keys["lines are favoured"] = Line2D([], [], **_FAVOURED | {"markersize": 4})
-        axes[0].legend(keys.values(), keys, loc="upper left", bbox_to_anchor=(0, 0.9), frameon=False)
+        axes[0].legend(
+            keys.values(), keys, loc="upper left", bbox_to_anchor=(0, 0.9), frameon=False
+        )
         bar = axes[1].figure.colorbar(mesh, ax=axes, label=label, pad=0.015, aspect=25)
         style.plain_log_ticks(bar.ax.yaxis, float(norm.vmin or 1), float(norm.vmax or 1))
         bar.ax.tick_params(which="both", labelsize=9)

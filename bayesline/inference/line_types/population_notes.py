@@ -101,7 +101,7 @@ def _resting(
             model, scaled=model.scaled[~gone], log_scale=model.log_scale[~gone]
         )
         other, odds = figures(approximate(rest.log_density, rest.start(), random), rest)
-        lost = log_odds > math.log(FOUND) >= log_odds + odds - evidence
+        lost = bool(log_odds > math.log(FOUND) >= log_odds + odds - evidence)
         if lost or not limit / MUCH <= other <= limit * MUCH:
             cautions.append(
                 f"Without {who}, {'no lines are established, and ' * lost}the {percent(level)} "

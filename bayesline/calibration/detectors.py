@@ -22,9 +22,8 @@ from bayesline.instruments.names import detector_key
 from bayesline.instruments.reading import read_spectra
 from bayesline.instruments.responses import Response, Responses, read_responses, split_path
 from bayesline.instruments.spectra import FILE_FLAGS, Spectra
-from bayesline.prepared.catalogue import ARF, SPECTRUM
+from bayesline.prepared.catalogue import ARF, SPECTRUM, Shelf
 from bayesline.prepared.injection import arf_for, link_to, prepared_detector
-from bayesline.prepared.pairing import Shelf
 from bayesline.spectral.instrument_defaults import DEFAULTS, fit_range, instrument_for
 
 _BEFORE_TRIGGER = -5.0  # s; a burst often starts a little before it triggers

@@ -32,6 +32,12 @@ def _bounds(file: FitsFile, response: FitsFile | None) -> Extension:
     return bounds
 
 
+def spectrum_unit(file: FitsFile) -> Extension | None:
+    """Return the SPECTRUM extension, or else the only one whose HDUCLAS1 says that it is one."""
+    marked = [unit for unit in file.extensions if unit.header.get("HDUCLAS1") == "SPECTRUM"]
+    return file.find("SPECTRUM") or (marked[0] if len(marked) == 1 else None)
+
+
 def links(file: FitsFile, key: str) -> list[tuple[Path, int | None] | None]:
     """Return the file and ``{number}`` that RESPFILE or BACKFILE names, for each row or for all.
 
@@ -44,7 +50,7 @@ def links(file: FitsFile, key: str) -> list[tuple[Path, int | None] | None]:
 
 def link_texts(file: FitsFile, key: str) -> list[str]:
     """Return a link as it is written, but with forward slashes, for each row or for all."""
-    unit = file.extension("SPECTRUM")
+    unit = spectrum_unit(file) or file.extension("SPECTRUM")
     texts = unit.values(key).tolist() if has_column(unit, key) else [file.word(key, unit)]
     return [str(text).replace("\\", "/") for text in texts]
 

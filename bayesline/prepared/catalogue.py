@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -101,7 +102,7 @@ def describe(name: str, path: str) -> Entry | None:
         file = FitsFile(path)
         if is_archived(path) or batse_bfits.recognises(file) or gbm_tte.recognises(file):
             return None
-        if (unit := file.find("SPECTRUM")) is not None:
+        if (unit := ogip.spectrum_unit(file)) is not None:
             entry = _spectrum(name, file, unit)
             # Tools copy a CSPEC file's first header into what they make of it.
             plain = entry.role == SPECTRUM and not (entry.net or entry.link(BACKGROUND, 0))
@@ -178,3 +179,49 @@ def _response(name: str, file: FitsFile, units: list[Extension]) -> Entry:
             area = "doubtful" if matrices.includes_area(units[0], matrix) else "lacking"
             entry = replace(entry, area=area)
     return replace(entry, photon_bins=units[0].rows)
+
+
+class Shelf:
+    """The files that a spectrum can be paired with. Each is opened once, and only if need be.
+
+    Parameters
+    ----------
+    entries, others
+        The user's files: those already described, and the names of the rest.
+    """
+
+    def __init__(self, entries: Iterable[Entry] = (), others: Iterable[str] = ()) -> None:
+        self._entries: dict[str, Entry | None] = {os.path.realpath(e.path): e for e in entries}
+        self._given = [entry.name for entry in self._entries.values() if entry] + list(others)
+        self._folders: dict[str, list[Entry]] = {}
+        self._everywhere: list[Entry] | None = None
+
+    def entry(self, name: str) -> Entry | None:
+        """Return a file's entry. Raises `InputError` with the cause if it is damaged."""
+        if (key := os.path.realpath(name)) not in self._entries:
+            self._entries[key] = describe(name, os.path.abspath(name))
+        return self._entries[key]
+
+    def _readable(self, names: Iterable[str]) -> list[Entry]:
+        found = {}
+        for name in filter(os.path.isfile, names):
+            with suppress(InputError):
+                if entry := self.entry(name):
+                    found[entry.path] = entry
+        return list(found.values())
+
+    def beside(self, entry: Entry) -> list[Entry]:
+        """Return the files of an entry's folder."""
+        if entry.folder not in self._folders:
+            names: list[str] = []
+            with suppress(OSError):
+                names = sorted(os.listdir(entry.folder))
+            folder = os.path.dirname(entry.name)
+            self._folders[entry.folder] = self._readable(os.path.join(folder, n) for n in names)
+        return self._folders[entry.folder]
+
+    def everywhere(self) -> list[Entry]:
+        """Return all the user's files."""
+        if self._everywhere is None:
+            self._everywhere = self._readable(self._given)
+        return self._everywhere

@@ -14,9 +14,17 @@ from bayesline.instruments.listing import RESPONSE as MATRIX
 from bayesline.instruments.listing import UNFINISHED, LeftOut, Source
 from bayesline.instruments.names import burst_in, burst_key
 from bayesline.parallel import map_tasks
-from bayesline.prepared.catalogue import ARF, BACKGROUND, SPECTRUM, Entry, describe, is_archived
+from bayesline.prepared.catalogue import (
+    ARF,
+    BACKGROUND,
+    SPECTRUM,
+    Entry,
+    Shelf,
+    describe,
+    is_archived,
+)
 from bayesline.prepared.hand_pairs import HandPair, read_pairs, rows_of
-from bayesline.prepared.pairing import Link, Pairing, Shelf, row_label
+from bayesline.prepared.pairing import Link, Pairing, linked, row_label
 from bayesline.tables.read_table import TableLike
 
 _BATCH = 64  # files to a task
@@ -107,7 +115,7 @@ def _spectra(entries: Sequence[Entry], by_hand: Sequence[HandPair], shelf: Shelf
     for each in spectra:
         for row in range(len(dict(each.links)[BACKGROUND])):
             with suppress(InputError):
-                links.append(shelf.linked(each, BACKGROUND, row))
+                links.append(linked(each, BACKGROUND, row, shelf))
     backgrounds = {link.entry.path for link in links if link}
     kept = [each for each in spectra if each.path not in backgrounds]
     return list({e.path: e for e in [*kept, *(row.spectrum.entry for row in by_hand)]}.values())
@@ -144,7 +152,7 @@ def _paired(
 def _has_background(entry: Entry, shelf: Shelf) -> bool:
     """Tell whether a series has a background for its rows: linked, or beside it for its times."""
     with suppress(InputError):
-        if shelf.linked(entry, BACKGROUND, 0):
+        if linked(entry, BACKGROUND, 0, shelf):
             return True
     return any(
         each.role == BACKGROUND

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from bayesline.arrays import Interval
 from bayesline.errors import InputError, suggestion
 from bayesline.instruments.responses import split_path
-from bayesline.prepared.catalogue import ARF, BACKGROUND, RESPONSE, SPECTRUM, Entry
-from bayesline.prepared.pairing import Link, Pairing, Shelf, pair
+from bayesline.prepared.catalogue import ARF, BACKGROUND, RESPONSE, SPECTRUM, Entry, Shelf
+from bayesline.prepared.pairing import Link, Pairing, pair
 from bayesline.tables.read_table import TableLike, read_table
 from bayesline.tables.table import Table
 

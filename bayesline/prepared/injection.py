@@ -13,9 +13,9 @@ from bayesline.errors import InputError, warn
 from bayesline.files import PathLike
 from bayesline.instruments.fitsfile import naming
 from bayesline.instruments.responses import Response, split_path
-from bayesline.prepared.catalogue import ARF, BACKGROUND, RESPONSE, SPECTRUM, Entry
+from bayesline.prepared.catalogue import ARF, BACKGROUND, RESPONSE, SPECTRUM, Entry, Shelf
 from bayesline.prepared.hand_pairs import rows_of
-from bayesline.prepared.pairing import Link, Pairing, Shelf, likeliest, pair
+from bayesline.prepared.pairing import Link, Pairing, likeliest, pair
 from bayesline.prepared.spectrum import PreparedSpectrum, Reader
 
 _NO_BACKGROUND = 1e-9  # count/s; the fits need a positive rate

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from bayesline.arrays import Interval
 from bayesline.errors import InputError, quoted
 from bayesline.instruments.responses import split_link
-from bayesline.prepared.catalogue import ARF, BACKGROUND, LINKS, RESPONSE, SPECTRUM, Entry, describe
+from bayesline.prepared.catalogue import ARF, BACKGROUND, LINKS, RESPONSE, SPECTRUM, Entry, Shelf
 
 _SAME_TRIGGER = 60.0  # s; some tools move TRIGTIME to the start of the spectrum
 _BY_HAND = "--pairs can name it"
@@ -66,70 +65,25 @@ def row_label(entry: Entry, row: int) -> str:
     return f"{entry.name}{{{row + 1}}}" if len(entry.times) > 1 else entry.name
 
 
-class Shelf:
-    """The files that a spectrum can be paired with. Each is opened once, and only if need be.
-
-    Parameters
-    ----------
-    entries, others
-        The user's files: those already described, and the names of the rest.
-    """
-
-    def __init__(self, entries: Iterable[Entry] = (), others: Iterable[str] = ()) -> None:
-        self._entries: dict[str, Entry | None] = {os.path.realpath(e.path): e for e in entries}
-        self._given = [entry.name for entry in self._entries.values() if entry] + list(others)
-        self._folders: dict[str, list[Entry]] = {}
-        self._everywhere: list[Entry] | None = None
-
-    def entry(self, name: str) -> Entry | None:
-        """Return a file's entry. Raises `InputError` with the cause if it is damaged."""
-        if (key := os.path.realpath(name)) not in self._entries:
-            self._entries[key] = describe(name, os.path.abspath(name))
-        return self._entries[key]
-
-    def _readable(self, names: Iterable[str]) -> list[Entry]:
-        found = {}
-        for name in filter(os.path.isfile, names):
-            with suppress(InputError):
-                if entry := self.entry(name):
-                    found[entry.path] = entry
-        return list(found.values())
-
-    def beside(self, entry: Entry) -> list[Entry]:
-        """Return the files of an entry's folder."""
-        if entry.folder not in self._folders:
-            names: list[str] = []
-            with suppress(OSError):
-                names = sorted(os.listdir(entry.folder))
-            folder = os.path.dirname(entry.name)
-            self._folders[entry.folder] = self._readable(os.path.join(folder, n) for n in names)
-        return self._folders[entry.folder]
-
-    def everywhere(self) -> list[Entry]:
-        """Return all the user's files."""
-        if self._everywhere is None:
-            self._everywhere = self._readable(self._given)
-        return self._everywhere
-
-    def linked(self, spectrum: Entry, role: str, row: int) -> Link | None:
-        """Follow a link to a local file. One beside the spectrum goes before an absolute path."""
-        text, number = split_link(spectrum.link(role, row))
-        text, folder = text.partition("[")[0], os.path.dirname(spectrum.name)
-        near, written = (os.path.join(folder, each) for each in (text.split("/")[-1], text))
-        places = [near, written] if os.path.isabs(text) else [written, near]
-        if "://" in text or text.startswith("//"):  # another machine
-            places = [near]
-        for name in (place + ending for place in places for ending in ("", ".gz")):
-            if text and os.path.isfile(name):
-                try:
-                    entry = self.entry(os.path.normpath(name) if ".." not in text else name)
-                except InputError as error:
-                    raise InputError(f"its {role} {name}: {error}") from None
-                roles = (SPECTRUM, BACKGROUND) if role == BACKGROUND else (role,)
-                usable = entry and entry.role in roles and entry.path != spectrum.path
-                if entry and usable and not _differ(entry.detector, spectrum.detector, gbm=True):
-                    return Link(entry, number)
-        return None
+def linked(spectrum: Entry, role: str, row: int, shelf: Shelf) -> Link | None:
+    """Follow a link to a local file. One beside the spectrum goes before an absolute path."""
+    text, number = split_link(spectrum.link(role, row))
+    text, folder = text.partition("[")[0], os.path.dirname(spectrum.name)
+    near, written = (os.path.join(folder, each) for each in (text.split("/")[-1], text))
+    places = [near, written] if os.path.isabs(text) else [written, near]
+    if "://" in text or text.startswith("//"):  # another machine
+        places = [near]
+    for name in (place + ending for place in places for ending in ("", ".gz")):
+        if text and os.path.isfile(name):
+            try:
+                entry = shelf.entry(os.path.normpath(name) if ".." not in text else name)
+            except InputError as error:
+                raise InputError(f"its {role} {name}: {error}") from None
+            roles = (SPECTRUM, BACKGROUND) if role == BACKGROUND else (role,)
+            usable = entry and entry.role in roles and entry.path != spectrum.path
+            if entry and usable and not _differ(entry.detector, spectrum.detector, gbm=True):
+                return Link(entry, number)
+    return None
 
 
 def _differ(one: str, other: str, gbm: bool = False) -> bool:
@@ -147,7 +101,7 @@ def pair(
     def find(role: str, needed: bool, seek: bool = True, matrix: Entry | None = None) -> None:
         if role in links:
             return
-        links[role], written = shelf.linked(spectrum, role, row), spectrum.link(role, row)
+        links[role], written = linked(spectrum, role, row, shelf), spectrum.link(role, row)
         if links[role] or not (seek or written):
             return
         if entry := likeliest(spectrum, row, role, shelf, matrix):

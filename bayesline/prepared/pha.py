@@ -97,7 +97,7 @@ def spectrum_times(file: FitsFile, unit: Extension, count: int) -> Floats:
 
 def read_pha(file: FitsFile) -> list[Pha]:
     """Return each spectrum of a file."""
-    unit = file.extension("SPECTRUM")
+    unit = ogip.spectrum_unit(file) or file.extension("SPECTRUM")
     name, values = stored_values(unit)
     type_two = unit.values(name).ndim == 2
 

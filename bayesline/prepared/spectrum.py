@@ -177,7 +177,7 @@ class Reader:
             background = replace(background, **arrays)
         joined = own.joined == 1
         exposure, file = float(np.nanmax(own.exposure)), self._file(entry)
-        unit = file.extension("SPECTRUM")
+        unit = ogip.spectrum_unit(file) or file.extension("SPECTRUM")
         instrument, detector, clock = _names(pairing, file, response)
         raised = {
             "response_far": far,
@@ -246,7 +246,11 @@ def scaled_background(other: Pha, own: Pha) -> Background:
 
 def _names(pairing: Pairing, file: FitsFile, response: Response) -> tuple[str, str, str]:
     """Return the instrument, the detector and the clock. The response says what the PHA omits."""
-    entry, named, unit = pairing.spectrum, pairing.response.entry, file.extension("SPECTRUM")
+    entry, named, unit = (
+        pairing.spectrum,
+        pairing.response.entry,
+        ogip.spectrum_unit(file) or file.extension("SPECTRUM"),
+    )
     detector = detector_key(pairing.detector) or entry.detector or named.detector
     if "GBM" in (entry.mission, named.mission):
         known = gbm_detector("", "GBM", detector)

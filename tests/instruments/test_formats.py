@@ -298,3 +298,9 @@ def test_a_slice_that_gdt_writes_has_the_missions_rows(mission_data):
     rows = np.isin(whole.t_start.round(3), part.t_start.round(3))
     np.testing.assert_array_equal(part.counts, whole.counts[rows])
     assert (part.burst, part.detector) == ("bn190530430", "n1")
+
+
+def test_bins_of_two_widths_in_equal_numbers_keep_their_exposure(tmp_path):
+    times = np.r_[np.arange(0, 5.0, 0.25), np.arange(5, 90, 4.0)]
+    spectra = read_spectra(sim.cspec(tmp_path, times=times))
+    np.testing.assert_allclose(spectra.live_time, np.diff(times))

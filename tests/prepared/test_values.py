@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from astropy.io import fits
 from numpy.testing import assert_allclose
 from prepared import ogip_files as sim
 from prepared.ogip_files import CHANNELS, EDGES, INNER, detector, load
@@ -141,3 +142,19 @@ def test_an_area_is_never_applied_twice(folder):
     sim.arf(folder / "a.arf")
     sim.pha(folder / "a.pha", ANCRFILE="a.arf")
     assert "and so does its ARF" in load(folder)[1]["a.pha"]
+
+
+def test_the_extension_may_have_another_name(folder):
+    path = sim.pha(folder / "a.pha", COUNTS, HDUCLAS1="SPECTRUM")
+    fits.setval(path, "EXTNAME", value="ISGR-SPE", ext=1)
+    assert_allclose(detector(folder).counts[0], COUNTS[INNER])
+
+
+def test_a_scintillator_without_a_background_is_flagged(folder):
+    sim.pha(folder / "a.pha", who={"INSTRUME": "GBM", "DETNAM": "NAI_01"}, RESPFILE="a.rsp")
+    assert load(folder)[0].flags == {"no_background"}
+
+
+def test_channels_below_a_threshold_are_dropped_but_a_faint_end_is_not(folder):
+    sim.pha(folder / "a.pha", np.r_[[0] * 6, 3, [100] * 19, 9, 2, 1, 0, 1, [0] * 9])
+    assert_allclose(detector(folder).channels[[0, -1], 0], EDGES[[8, -3]])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import re
 import reprlib
 import unicodedata
 import warnings
@@ -27,7 +28,7 @@ class InputError(ValueError):
     """Input that cannot be used. The message says where it is and why."""
 
     def __str__(self) -> str:
-        return shortened(super().__str__(), _LONGEST_MESSAGE)
+        return _bounded(super().__str__())
 
 
 class BayeslineWarning(UserWarning):
@@ -36,7 +37,7 @@ class BayeslineWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `BayeslineWarning`."""
-    message = printable(shortened(message, _LONGEST_MESSAGE))
+    message = printable(_bounded(message))
     for record in _RECORDS.get():
         record.append(message)
     warnings.warn(message, BayeslineWarning, stacklevel=3)
@@ -57,6 +58,12 @@ def shortened(text: object, longest: int = _LONGEST_QUOTATION) -> str:
     """Return `text` with its middle left out, if it has more than `longest` characters."""
     text, kept = str(text), (longest - 3) // 2
     return text if len(text) <= longest else f"{text[:kept]}...{text[-kept:]}"
+
+
+def _bounded(message: str) -> str:
+    """Shorten a message, and any word of it that is too long to be a real name or path."""
+    words = re.sub(r"\S{400,}", lambda word: shortened(word[0]), message)
+    return shortened(words, _LONGEST_MESSAGE)
 
 
 def quoted(value: object) -> str:

@@ -13,13 +13,15 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
-from bayesline.errors import InputError, require_count
+from bayesline.errors import InputError, require_count, warn
 from bayesline.files import leaving_no_parts
 from bayesline.progress import progress
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
+MOST_THREADS = 4096
+_SPARE_THREADS = 8  # so many run even on fewer cores; more would only take memory
 _CONNECT_TIMEOUT = 10  # s
 _AHEAD = 8  # tasks that a cluster holds for each of its threads
 _pool_thread = threading.local()
@@ -27,16 +29,22 @@ _blas_lock = threading.Lock()
 _blas_holders: list[Any] = []
 
 
-def thread_count(threads: int | None = None) -> int:
-    """Return `threads`, else ``NUMBA_NUM_THREADS``, else the cores that this process may use."""
-    if threads is not None:
-        return require_count("threads", threads, at_least=1)
-    setting = os.environ.get("NUMBA_NUM_THREADS", "")
-    if setting.isdigit() and int(setting):
-        return int(setting)
+def _cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def thread_count(threads: int | None = None) -> int:
+    """Return `threads`, else ``NUMBA_NUM_THREADS``, else the cores that this process may use."""
+    most = max(_cores(), _SPARE_THREADS)
+    if threads is None:
+        setting = os.environ.get("NUMBA_NUM_THREADS", "")
+        return min(int(setting), most) if setting.isdecimal() and int(setting) else _cores()
+    count = require_count("threads", threads, at_least=1, at_most=MOST_THREADS)
+    if count > most:
+        warn(f"Only {most} of the {count} threads are used, as there are {_cores()} cores.")
+    return min(count, most)
 
 
 def map_tasks(
@@ -62,6 +70,8 @@ def map_tasks(
         advance = stack.enter_context(progress(label, len(tasks)))
         stream: Iterator[Outcome]
         if cluster is not None:
+            if threads is not None:
+                warn("--threads has no effect here: the cluster's workers have their own.")
             client = stack.enter_context(_client(cluster))
             stream = stack.enter_context(closing(_on_cluster(client, function, tasks)))
         elif count == 1 or len(tasks) < 2:
@@ -73,7 +83,10 @@ def map_tasks(
             stack.callback(pool.shutdown, cancel_futures=True)
             stack.callback(stop.set)
             with _holding_interrupts():
-                stream = pool.map(function, tasks)
+                try:
+                    stream = pool.map(function, tasks)
+                except RuntimeError as error:  # how Python reports a cap on memory or threads
+                    raise InputError(f"{error}: use fewer than {count} --threads") from None
         for outcome in stream:
             outcomes.append(outcome)
             advance(1)

@@ -14,7 +14,7 @@ import xarray as xr
 
 from bayesline.answers import survey_facts
 from bayesline.display import Grid, Sheet, counted, number
-from bayesline.errors import require_number
+from bayesline.errors import quoted, require_number
 from bayesline.hypothesis.priors import Prior, load_prior
 from bayesline.inference.detection_split import exact_probability, linear_probability
 from bayesline.inference.marginal import (
@@ -116,8 +116,8 @@ def check_independent(first: Prepared, second: Prepared) -> None:
     met = {mark for marks in _identities(a) for mark in marks}
     if shared := [n for n, marks in zip(b.bursts, _identities(b), strict=True) if met & set(marks)]:
         second.caution(
-            f"The surveys share {counted(len(shared), 'burst name')} (such as {shared[0]!r}). "
-            "The test takes their bursts as independent; if they are the same, it is wrong."
+            f"The surveys share {counted(len(shared), 'burst name')} (such as {quoted(shared[0])})."
+            " The test takes their bursts as independent; if they are the same, it is wrong."
         )
 
 

@@ -14,7 +14,7 @@ import xarray as xr
 from bayesline.answers.survey_facts import NO_SEED, PosteriorResult, survey_line, survey_variables
 from bayesline.arrays import Floats
 from bayesline.display import Grid, Sheet, number, percent
-from bayesline.errors import InputError, require_number
+from bayesline.errors import InputError, quoted, require_number
 from bayesline.inference.posterior import (
     require_level,
     summarise,
@@ -67,7 +67,7 @@ def fit_constant(
     each second of start time and of persistence time τ.
     """
     if np.shape(c_range) != (2,):
-        raise InputError(f"c_range must be the lowest and the highest c, not {c_range!r}")
+        raise InputError(f"c_range must be the lowest and the highest c, not {quoted(c_range)}")
     low = require_number("the lowest c", c_range[0], at_least=1e-100)
     high = require_number("the highest c", c_range[1], above=low, at_most=1e100)
     level, survey = require_level(level), load_survey(survey)

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from bayesline.answers.survey_facts import NO_SEED, survey_label
 from bayesline.arrays import Floats
 from bayesline.display import Grid, Sheet, number
-from bayesline.errors import InputError, require_count, warn
+from bayesline.errors import InputError, quoted, require_count, warn
 from bayesline.hypothesis.detectability import Threshold
 from bayesline.hypothesis.model import Model, describe_model
 from bayesline.hypothesis.priors import Prior, load_prior
@@ -95,7 +95,7 @@ def _increasing(name: str, values: ArrayLike, *, finite: bool = True) -> Floats:
     except (TypeError, ValueError):
         array = np.empty(0)
     if not (len(array) and (array > 0).all() and (not finite or np.isfinite(array).all())):
-        raise InputError(f"{name} must be one or more numbers above 0, not {values!r}")
+        raise InputError(f"{name} must be one or more numbers above 0, not {quoted(values)}")
     return array
 
 
@@ -135,8 +135,8 @@ def scan_thresholds(
         raise InputError("a threshold scan needs a step or sigmoid detectability")
     thresholds = _increasing("snr50", np.geomspace(0.5, 50, 61) if snr50 is None else snr50)
     cutoffs = _increasing("max_e_low", max_e_low, finite=False)
-    points = len(thresholds) * len(cutoffs)
-    require_count("the scan's number of points", points, at_most=_MOST_VALUES // len(curves))
+    points, most = len(thresholds) * len(cutoffs), min(MOST_POINTS, _MOST_VALUES // len(curves))
+    require_count("the scan's number of points", points, at_most=most)
     groups: dict[tuple[Detector, ...], int] = {}
     members = [
         (row, column, groups.setdefault(group, len(groups)))

@@ -14,7 +14,7 @@ from bayesline.answers import log_p_values
 from bayesline.answers.significance_result import TESTS, Significance
 from bayesline.arrays import Flags, Floats
 from bayesline.calibration.null import binomial_interval, load_null
-from bayesline.errors import InputError
+from bayesline.errors import InputError, require_count
 from bayesline.storage.results import labelled
 from bayesline.tables.read_table import TableLike, read_table
 from bayesline.tables.table import Table
@@ -27,6 +27,7 @@ _INPUTS = {
     "line_parameters": "free parameters added by the line",
     "spectra": "spectra searched",
 }
+MOST_CANDIDATES = 500_000
 _NAMES = ("candidate", "name", "burst")
 _NOMINAL = (
     "The likelihood-ratio and F-test p-values are nominal: 'no line' lies on the edge of "
@@ -67,6 +68,7 @@ def significance(
     arguments = {k: v for k, v in zip(_INPUTS, given, strict=True) if v is not None}
     table = None if candidates is None else read_table(candidates, (*_INPUTS, *_NAMES))
     values = _gather(table, arguments)
+    require_count("the number of candidates", len(values["spectra"]), at_most=MOST_CANDIDATES)
     single = table is None and not any(np.ndim(value) for value in arguments.values())
     _check(values, table, single)
 

@@ -15,7 +15,7 @@ from bayesline.archive import heasarc
 from bayesline.archive.connection import open_client, through_proxy
 from bayesline.archive.download import Downloader, Failure, Halted, Unreachable, damage
 from bayesline.display import Grid, Sheet, counted
-from bayesline.errors import InputError, require_count, require_number, suggestion, warn
+from bayesline.errors import InputError, quoted, require_count, require_number, suggestion, warn
 from bayesline.files import PathLike, at_home, require_writable
 from bayesline.instruments.reading import without_fits_warnings
 from bayesline.progress import progress
@@ -109,11 +109,11 @@ def fetch(
     known = [kind for each in heasarc.KINDS.values() for kind in each]
     for kind in types:
         if kind not in known:
-            raise InputError(f"unknown data type {kind!r}. {suggestion(kind, known)}")
+            raise InputError(f"unknown data type {quoted(kind)}. {suggestion(kind, known)}")
     units = heasarc.detector_names(_words(detectors))
     base = _base(base_url or os.environ.get("BAYESLINE_ARCHIVE_URL") or HEASARC)
     timeout = require_number("timeout", timeout, above=0, at_most=86400)
-    retries = require_count("retries", retries)
+    retries = require_count("retries", retries, at_most=1000)
     fetched = Fetched(at_home(cache or _default_cache()))
     require_writable(fetched.cache / "file")
 
@@ -205,7 +205,7 @@ def _base(url: str) -> str:
             return url.rstrip("/") + "/"
     except httpx.InvalidURL:
         pass
-    raise InputError(f"the archive's base URL must be an http or https address, not {url!r}")
+    raise InputError(f"the archive's base URL must be an http or https address, not {quoted(url)}")
 
 
 def _default_cache() -> str:

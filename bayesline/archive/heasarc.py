@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from html.parser import HTMLParser
 from urllib.parse import unquote, urlsplit
 
-from bayesline.errors import InputError
+from bayesline.errors import InputError, quoted
 from bayesline.instruments.names import burst_key, detector_key
 
 #: The data types that can be asked for, and those taken by default.
@@ -40,8 +40,8 @@ class Trigger:
         name = burst_key(str(text))
         if not re.fullmatch(r"bn\d{9}|\d{5}", name, re.ASCII) or name == "00000":
             raise InputError(
-                f"{str(text)!r} is not a trigger: give a BATSE number such as 105, or a GBM name "
-                "such as bn080916009. A file of triggers is given with --list"
+                f"{quoted(str(text))} is not a trigger: give a BATSE number such as 105, or a "
+                "GBM name such as bn080916009. A file of triggers is given with --list"
             )
         return cls(name)
 
@@ -94,7 +94,9 @@ def detector_names(given: Collection[str]) -> set[str]:
     """Check the names of detectors."""
     for name in given:
         if not re.fullmatch(r"n[0-9ab]|b[01]|(sd|lad)[0-7]", detector_key(name)):
-            raise InputError(f"{name!r} is not a detector: use n0–nb, b0, b1, sd0–sd7 or lad0–lad7")
+            raise InputError(
+                f"{quoted(name)} is not a detector: use n0–nb, b0, b1, sd0–sd7 or lad0–lad7"
+            )
     return set(map(detector_key, given))
 
 

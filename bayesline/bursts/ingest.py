@@ -17,6 +17,7 @@ from bayesline.errors import (
     BayeslineWarning,
     InputError,
     printable,
+    quoted,
     recorded_warnings,
     require_number,
     shortened,
@@ -89,7 +90,7 @@ def ingest(
     places = [os.path.expanduser(path) for path in many]
     limits = _band(band)
     if str(prefer).lower() not in _PREFERENCES:
-        raise InputError(f"prefer cannot be {prefer!r}. {suggestion(prefer, _PREFERENCES)}")
+        raise InputError(f"prefer cannot be {quoted(prefer)}. {suggestion(prefer, _PREFERENCES)}")
     width = DEFAULT_BIN_WIDTH if bin_width is None else bin_width
     width = require_number("bin_width", width, at_least=MIN_BIN_WIDTH)
     e_low = None if e_low is None else require_number("e_low", e_low, at_least=0)
@@ -140,7 +141,7 @@ def _band(band: Sequence[float]) -> Interval:
     try:
         low, high = band
     except (TypeError, ValueError):
-        raise InputError(f"band must be two energies in keV, not {band!r}") from None
+        raise InputError(f"band must be two energies in keV, not {quoted(band)}") from None
     low = require_number("the band's lower end", low, at_least=0)
     return low, require_number("the band's upper end", high, above=low)
 

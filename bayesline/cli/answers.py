@@ -7,7 +7,7 @@ from typer import Argument, Option
 import bayesline as bl
 from bayesline.cli import options as use
 from bayesline.cli.output import check_destination, check_table, deliver
-from bayesline.errors import InputError, require_count
+from bayesline.errors import require_count
 
 
 def fit(
@@ -52,17 +52,19 @@ def fit(
     shared: dict[str, Any] = {"level": level, "threads": threads, "cluster": cluster}
     result: bl.Result
     nuts: dict[str, Any] = {"seed": seed, "draws": draws, "tune": tune, "chains": chains}
-    if not sample:
-        use.without_effect("nothing is drawn without --sample", **nuts)
+    if constant_c is not None:
+        unused = nuts | {"prior": prior, "sample": sample or None, "pointwise": pointwise or None}
+        use.without_effect("--constant-c has its own prior and no sampling", **unused)
+    elif not sample:
+        use.without_effect("nothing is drawn without --sample", **nuts, pointwise=pointwise or None)
+    elif out is None:
+        use.without_effect("only --out stores it", pointwise=pointwise or None)
     if constant_c is None:
         nuts = {name: value for name, value in nuts.items() if value is not None}
         shared |= use.asked(line, likelihood, persistence)
         chosen = "uniform" if prior is None else prior
+        pointwise = pointwise and sample and out is not None
         result = bl.fit(survey, model, chosen, sample=sample, pointwise=pointwise, **nuts, **shared)
-    elif sample or pointwise or prior is not None:
-        raise InputError(
-            "--constant-c has its own prior and no sampling: drop --prior and --sample"
-        )
     else:
         use.without_effect("--constant-c counts detections", line=line, likelihood=likelihood)
         result = bl.fit_constant(

@@ -8,7 +8,7 @@ from typer import Option
 import bayesline as bl
 from bayesline.cli import options as use
 from bayesline.cli.output import check_destination, check_table, deliver
-from bayesline.errors import InputError
+from bayesline.errors import InputError, shortened
 
 _NOT_PARAMETERS = ("survey", "model", "prior", "level", "threads", "cluster", "uncertainty")
 
@@ -34,9 +34,11 @@ def _values(entries: list[str], also: str = "") -> dict[str, Any]:
     for entry in entries:
         name, _, words = (part.strip() for part in entry.partition("="))
         if not name or not words or name in grid:
-            raise InputError(f"--vary {entry}: write NAME=A,B,... and name each parameter once")
+            raise InputError(
+                f"--vary {shortened(entry)}: write NAME=A,B,... and name each parameter once"
+            )
         if name in _NOT_PARAMETERS and name != also:
-            raise InputError(f"--vary {entry}: {name} is not a parameter of the model")
+            raise InputError(f"--vary {shortened(entry)}: {name} is not a parameter of the model")
         read = load_law if name == "persistence" else value
         # A beta prior and a line have commas of their own.
         one = (
@@ -77,9 +79,9 @@ def scan(
         raise InputError("say what to scan: --vary snr50=5,7,9 or --thresholds")
     if not thresholds:
         dataset = bl.scan(survey, model, prior, level=level, **grid | workers)
-    elif (prior, level) != ("uniform", 0.95):
-        raise InputError("--thresholds gives only M, so --prior and --level do not apply")
     elif grid.keys() <= {"snr50", "max_e_low"}:
+        given = {"prior": prior != "uniform" or None, "level": level != 0.95 or None}
+        use.without_effect("--thresholds gives only M", **given)
         dataset = bl.scan_thresholds(survey, model or "gb880205-step", **grid | workers)
     else:
         raise InputError("with --thresholds, only snr50 and max_e_low can vary")

@@ -81,7 +81,7 @@ def _run(arguments: Sequence[str] | None) -> None:
         try:
             app(args=arguments, prog_name="bayesline")
         except (InputError, OSError) as error:  # the second, such as a library's full cache
-            tell(f"Error: {error}")
+            tell(f"Error: {InputError(error)}")
             sys.exit(2)
         except MemoryError:
             tell("Error: out of memory. Split the input, or use fewer --threads.")

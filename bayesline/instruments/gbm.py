@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 
-from bayesline.errors import InputError
+from bayesline.errors import InputError, quoted
 from bayesline.instruments.fitsfile import FitsFile
 from bayesline.instruments.hdu import Extension
 from bayesline.instruments.names import gbm_detector
@@ -32,7 +32,7 @@ def identity(file: FitsFile, kind: str, merit: int = 0) -> Identity:
     """Return a file's identity, ranked by `merit` and then by its version."""
     names = gbm_detector("", "GBM", file.word("DETNAM"))
     if names is None:
-        raise InputError(f"its DETNAM, {file.word('DETNAM')!r}, is not one GBM detector")
+        raise InputError(f"its DETNAM, {quoted(file.word('DETNAM'))}, is not one GBM detector")
     if (trigger := file.number("TRIGTIME")) is None:
         raise InputError("has no TRIGTIME: it holds continuous data, not a trigger's")
     rank = (merit, *versions(file))

@@ -13,7 +13,9 @@ import pandas as pd
 
 from bayesline.display import number
 from bayesline.errors import printable, shortened
+from bayesline.tables.limits import require_within
 
+MOST_CELLS = 10_000_000
 # Widths are in em of the table's type.
 _PAGE, _GAP = 31.0, 1.2  # a line less its indent, and the space that each column adds
 _SMALL_PAGE, _SMALL_GAP = 38.5, 0.72
@@ -180,6 +182,7 @@ def to_latex(frame: pd.DataFrame, notes: Sequence[str] = ()) -> str:
     A table that is too wide is set smaller, with its text wrapped. If need be, text that is the
     same in every row then joins the comments, and the last columns continue in a table below.
     """
+    require_within("the LaTeX table", frame.size, MOST_CELLS, "cells", "Write it as .csv")
     frame, notes = frame.rename(columns=str), list(notes)
     columns = {name: _column(frame, name, narrow=False) for name in frame.columns}
     if small := _total([*columns.values()], _GAP) > _PAGE:

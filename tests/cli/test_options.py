@@ -1,8 +1,12 @@
 """No option is ignored in silence, no count is without a limit, and no caution is lost."""
 
+import threading
+import time
+
 import pytest
 
 import bayesline as bl
+from bayesline import parallel
 
 
 @pytest.fixture(autouse=True)
@@ -17,6 +21,10 @@ def files(tmp_path, monkeypatch):
     [
         ("fit b.csv", "--draws -5"),
         ("fit b.csv", "--seed 3"),
+        ("fit b.csv", "--pointwise"),
+        ("fit b.csv", "--force"),
+        ("fit simulated-batse --constant-c 1e-8 1", "--prior jeffreys"),
+        ("scan simulated-batse --thresholds --vary snr50=7", "--level 0.9"),
         ("fit b.csv", "--line absorption:60,6,0.7"),
         ("compare b.csv", "--persistence exponential:1"),
         ("compare batse-gb880205", "--model gb870303"),
@@ -39,6 +47,7 @@ def test_an_option_without_effect_draws_a_warning(cli, command, option):
         "fit b.csv --sample --tune 10000000000",
         "fit b.csv --sample --chains 100000",
         "fit b.csv --sample --chains 100 --draws 1000000",
+        "fit simulated-batse --threads 100000",
         "consistency huge.toml batse-gb880205",
         "sensitivity huge.toml --versus b.csv",
         "scan simulated-batse "
@@ -74,3 +83,26 @@ def test_a_caution_from_reading_survives_reducing_and_merging(tmp_path):
     bl.save_survey(bl.merge([bl.reduce("b.csv"), bl.reduce("twice.csv")]), "merged.nc")
     for result in (bl.fit("twice.csv"), bl.rank("merged.nc"), bl.forecast("merged.nc", limit=0.1)):
         assert any("two bursts" in note for note in result.notes)
+
+
+def test_arrays_beyond_their_limits_are_refused():
+    sizes = {"channels": 90, "continuum_parameters": 4, "line_parameters": 3}
+    with pytest.raises(bl.InputError, match="candidates must be at most 500000"):
+        bl.significance(chi2_continuum=[99] * 500_001, chi2_line=80, **sizes)
+    with pytest.raises(bl.InputError, match="points must be at most 100000"):
+        bl.scan_thresholds("simulated-batse", snr50=range(1, 30_000))
+
+
+def test_threads_beyond_the_cores_are_not_started(monkeypatch):
+    monkeypatch.setattr(parallel, "_cores", lambda: 2)
+    with pytest.warns(bl.BayeslineWarning, match="Only 8 of the 4000 threads"):
+        counts = parallel.map_tasks(
+            lambda _: time.sleep(0.001) or threading.get_ident(), range(200), label="", threads=4000
+        )
+    assert len(set(counts)) <= 8
+
+
+@pytest.mark.parametrize("words", ["fit X", "fit b.csv --prior X", "scan b.csv --vary X"])
+def test_a_message_quotes_at_most_a_line(cli, words):
+    run = cli(*words.replace("X", "x" * 3000).split())
+    assert run.status == 2 and len(run.err) < 300

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesline.arrays import Flags, Floats
 from bayesline.display import counted, number, some
-from bayesline.errors import InputError
+from bayesline.errors import InputError, quoted
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.persistence import Persistence
 from bayesline.inference.searched.counting import counted_once, usable_bursts
@@ -70,7 +70,7 @@ def _reduce_search(search: SearchSurvey, line: str, law: Persistence) -> Reduced
     log_bayes = mix(_by_class(evidence, "log_bayes", line), weights)
     m = np.where(weights > 0, weights * _by_class(evidence, "m", line), 0).sum(axis=1)
     if (wrong := ~np.isfinite(log_bayes + m)).any():
-        raise ValueError(f"burst {search.bursts[wrong.argmax()]!r} has no finite evidence")
+        raise ValueError(f"burst {quoted(search.bursts[wrong.argmax()])} has no finite evidence")
     shape = Line.parse(line) if line else None
     family = float(evidence.attrs["family_low"]), float(evidence.attrs["family_high"])
     any_type = root["detected"].values.astype(bool)

@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 
-from bayesline.errors import InputError
+from bayesline.errors import InputError, quoted
 from bayesline.instruments.fitsfile import FitsFile, column
 from bayesline.instruments.spectra import Identity, Spectra, usable_spectra, whole_counts
 
@@ -34,7 +34,7 @@ def identify(file: FitsFile) -> Identity:
         raise InputError(f"sums {len(detectors)} detectors, so it has no one angle{coarse}")
     mode, trigger = file.word("DET_MODE", spectra).upper(), file.word("BATSE_TR")
     if mode not in ("LAD", "SD"):
-        raise InputError(f"its DET_MODE is {mode!r}, neither LAD nor SD")
+        raise InputError(f"its DET_MODE is {quoted(mode)}, neither LAD nor SD")
     if not trigger.isdigit():
         raise InputError("has no trigger number (BATSE_TR)")
     types = re.findall(r"\w+", file.word("DATATYPE", spectra).upper())

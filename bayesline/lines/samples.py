@@ -49,7 +49,7 @@ class Samples:
             z = scores.at(*self._windows)[0]
             self.z[:, scores.index] = np.take_along_axis(z, np.abs(z).argmax(axis=0)[None], 0)[0]
         elif scores.templates.given is not None:
-            strength = float(scores.templates.strengths[0])
+            strength = float(scores.templates.apparent[0, 0])
             self._expected.append(scores.expected(self.first, self.after, strength))
 
     def chances(self, threshold: float) -> Floats:

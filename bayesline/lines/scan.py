@@ -87,7 +87,7 @@ def scan_burst(
         shape, index = each.templates, each.index
         outputs = evidence[shape][index], reach[shape][index]
         extremes, places, square, count = interval_sums.tally(
-            intervals, each.sums, each.net, each.black, shape.strengths, level, *outputs
+            intervals, each.sums, each.net, each.black, shape.apparent[index], level, *outputs
         )
         squares, tests = squares + square, tests + count
         for z, place in zip(extremes, places, strict=True):
@@ -116,14 +116,27 @@ def scan_burst(
         threshold,
         math.sqrt(squares / tests) if tests else math.nan,
         list(evidence.values()),
-        [_detectability(reach[each], each.strengths, level, threshold) for each in shapes],
+        [_detectability(reach[each], each.apparent, level, needed_z(threshold)) for each in shapes],
     )
+
+
+def needed_z(threshold: float) -> float:
+    """Return the expected z at which half the lines reach the threshold.
+
+    The best test beats the true one, as it has chosen an energy, a start and a stop: each adds
+    about 1 to z².
+    """
+    return math.sqrt(max(threshold**2 - 3, threshold**2 / 2))
 
 
 def _detectability(reach: np.ndarray, strengths: Floats, level: float, threshold: float) -> Floats:
     """Return the mean of Φ(z − threshold), where z is `level` at the least detected strength."""
     least = np.exp(LEAST + STEP * (np.arange(LEVELS) + 0.5))
-    chance = ndtr(level * np.abs(strengths) / least[:, None] - threshold)
-    by_sign = np.vstack([chance * (strengths < 0), chance * (strengths > 0)]).astype(np.float32)
-    means = reach.reshape(len(reach) * CLASSES, -1) @ np.where(by_sign > 1e-20, by_sign, 0)
-    return np.minimum(means.reshape(len(reach), CLASSES, -1).transpose(0, 2, 1), 1).astype(float)
+    chance = ndtr(level * least / least[:, None] - threshold).astype(np.float32)
+    chance[chance < 1e-20] = 0  # denormal products are slow
+    # By template, class, sign, and a strength on the histograms' own grid.
+    means = (reach.reshape(-1, LEVELS) @ chance).reshape(reach.shape)
+    place = np.clip((np.log(np.abs(strengths)) - LEAST) / STEP - 0.5, 0, LEVELS - 1.001)
+    rows, sign, left = np.arange(len(reach))[:, None], (strengths > 0) * 1, place.astype(int)
+    below, above = means[rows, :, sign, left], means[rows, :, sign, left + 1]
+    return np.minimum(below + (above - below) * (place - left)[..., None], 1)

@@ -19,7 +19,7 @@ from bayesline.lines.samples import Samples
 from bayesline.lines.scan import Peak, Scan, scan_burst
 from bayesline.lines.scores import Scores
 from bayesline.lines.settings import Settings
-from bayesline.lines.templates import Templates, family, given_templates
+from bayesline.lines.templates import Templates, family, given_templates, with_bends
 from bayesline.lines.widening import failing, widening
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.binning import require_searchable
@@ -50,14 +50,16 @@ def search_burst(burst: BinnedBurst, settings: Settings) -> record.Record:
     patterns = patterns_for(burst, settings.patterns)
     burst = corrected(burst, patterns)
     model = SplineContinuum(burst)
-    fit, overall = fit_continua(burst, model)
+    fit, whole, overall = fit_continua(burst, model)
     _require_signal(burst, fit)
 
     def log_continuum(energy: Floats) -> Floats:
-        return model.basis(energy) @ overall[: len(model.knots)]
+        return model.basis(energy) @ overall.theta[0, : len(model.knots)]
 
     lines = [Line.parse(text) for text in settings.lines]
-    shapes = family(burst) + given_templates(burst, lines, log_continuum)
+    shapes = with_bends(
+        family(burst) + given_templates(burst, lines, log_continuum), whole, overall
+    )
     if not shapes:
         raise InputError("has too narrow a range of energies for any line")
     linear = Linearised.about(burst, fit).with_channel_scatter(channel_scatter(burst))

@@ -7,13 +7,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
 from bayesline.arrays import Floats, Integers
 from bayesline.spectral.binned import BinnedBurst
+from bayesline.spectral.continuum import ContinuumFit
 from bayesline.spectral.shapes import Line, Nodes
 
 #: Cell i of the energy grid runs from 10^(i/12) to 10^((i + 1)/12) keV.
@@ -25,6 +27,10 @@ MAP_WIDTH = 0.1
 STRENGTHS = np.r_[-(10 ** (np.arange(0, -8, -1) / 5)), 10 ** (np.arange(-7, 6) / 5)]
 #: The finest resolution, as σ/E, that the grid serves.
 FINEST = 0.004
+_LEAST_CONTINUUM = 0.4
+# A time bin borrows its shape from others, which lack the line, so it bends less than the burst
+# would as one spectrum. This share was set on simulated bursts.
+_BENT = 2 / 3
 HIGHEST_HARMONIC = 300.0  # keV, of the fundamental
 
 
@@ -46,6 +52,8 @@ class Templates:
         Those at which the evidence is wanted.
     given
         The user's line, if this is one.
+    bend
+        For each, the fractional change of the fitted continuum at its centre, for a strength of 1.
     """
 
     energy: Floats
@@ -55,9 +63,19 @@ class Templates:
     profiles: list[Floats]
     strengths: Floats
     given: Line | None = None
+    bend: Floats | float = 0.0
 
     def __len__(self) -> int:
         return len(self.energy)
+
+    @cached_property
+    def apparent(self) -> Floats:
+        """[line, strength]: `strengths` against the continuum that is fitted without the line.
+
+        That continuum has taken up part of the line, so it is 1 + strength · bend times the true.
+        """
+        bend = np.broadcast_to(self.bend, len(self))[:, None]
+        return np.asarray(self.strengths / np.maximum(1 + self.strengths * bend, _LEAST_CONTINUUM))
 
     @property
     def height(self) -> float:
@@ -164,3 +182,24 @@ def given_templates(
         return Templates(np.array([line.energy]), width, line.harmonic, cell, profiles, sign, line)
 
     return [templates(line) for line in lines]
+
+
+def with_bends(
+    shapes: Sequence[Templates], whole: BinnedBurst, fit: ContinuumFit
+) -> list[Templates]:
+    """Give each shape its `bend`, from the fit of the burst as one spectrum."""
+    model, knots = fit.model, len(fit.model.knots)
+    weights = model.efficiency(whole, fit.theta) / whole.noise(fit.source)
+    response = (fit.covariance[0] @ (fit.slopes[0] * weights))[:knots]
+    # For each detector: how the knots move with the fractional change of each photon bin.
+    moves = [
+        photons[0, :, None] * (each.areas[each.matrix[0]] @ response[:, columns].T)
+        for (each, columns), photons in zip(whole.parts(), model.photons(fit.theta), strict=True)
+    ]
+
+    def bent(shape: Templates) -> Templates:
+        moved = sum(profile @ move for profile, move in zip(shape.profiles, moves, strict=True))
+        bend = _BENT * (moved * model.basis(shape.energy)).sum(axis=1)
+        return replace(shape, bend=np.clip(bend, 0, shape.height))
+
+    return [bent(shape) for shape in shapes]

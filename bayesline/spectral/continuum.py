@@ -211,14 +211,16 @@ def _blocks(burst: BinnedBurst) -> Integers:
     return blocks
 
 
-def fit_continua(burst: BinnedBurst, model: SplineContinuum) -> tuple[ContinuumFit, Floats]:
-    """Return the fit of every time bin, and the parameters of the burst as a whole."""
+def fit_continua(
+    burst: BinnedBurst, model: SplineContinuum
+) -> tuple[ContinuumFit, BinnedBurst, ContinuumFit]:
+    """Return the fit of every time bin, and the burst as one spectrum with its fit."""
     weights = np.maximum((burst.counts - burst.background).sum(axis=1), 1)
     whole = burst.summed(np.zeros(len(weights), dtype=int), weights)
     start = model.typical[None]
-    fit = descend(model, whole, model.scaled_to(whole, start), model.precision(4, 1, 0.3))
-    overall, blocks = fit.theta, _blocks(burst)
-    centre = overall[np.zeros(blocks[-1] + 1, dtype=int)]
+    fit = overall = descend(model, whole, model.scaled_to(whole, start), model.precision(4, 1, 0.3))
+    blocks = _blocks(burst)
+    centre = overall.theta[np.zeros(blocks[-1] + 1, dtype=int)]
     if 1 < len(centre) < len(blocks):
         data = burst.summed(blocks, weights)
         centre = descend(
@@ -228,4 +230,4 @@ def fit_continua(burst: BinnedBurst, model: SplineContinuum) -> tuple[ContinuumF
         loose = len(centre) == len(blocks)
         precision = model.precision(1, 1, 0.1) if loose else model.precision(0.3, 0.4, 0.1)
         fit = descend(model, burst, model.scaled_to(burst, centre[blocks]), precision)
-    return fit, overall[0]
+    return fit, whole, overall

@@ -15,9 +15,12 @@ from bayesline.errors import require_count, require_number, warn
 from bayesline.hypothesis.model import Model
 from bayesline.likelihood.reduction import reduce_light_curves
 from bayesline.storage.models import ModelLike, load_model
-from bayesline.survey.checks import MAX_BINS
+from bayesline.survey.checks import MAX_BINS, MAX_CURVES
 from bayesline.survey.lightcurves import Burst, Detector, LightCurves
 
+#: Within these, the survey fits in memory and its file can be read again.
+MOST_BURSTS, MOST_ROWS = 100_000, 10_000_000
+_USUAL_DETECTORS, _USUAL_BINS = 3, 30  # a little above their means, where they vary
 _TICK = 0.064  # s; bins are whole numbers of ticks
 
 
@@ -44,10 +47,12 @@ def simulate_survey(
     brightness
         A factor on every burst's count rate.
     """
-    count = require_count("bursts", bursts, at_least=1)
-    bins = None if bins is None else require_count("bins", bins, at_least=1)
-    require_number("bins", bins or 1, at_most=MAX_BINS)  # or the saved survey would not load
+    count = require_count("bursts", bursts, at_least=1, at_most=MOST_BURSTS)
+    bins = None if bins is None else require_count("bins", bins, at_least=1, at_most=MAX_BINS)
     detectors = None if detectors is None else require_count("detectors", detectors, at_least=1)
+    curves = count * (detectors or _USUAL_DETECTORS)
+    require_count("bursts × detectors", curves, at_most=MAX_CURVES)
+    require_count("bursts × detectors × bins", curves * (bins or _USUAL_BINS), at_most=MOST_ROWS)
     brightness = require_number("brightness", brightness, at_least=0, at_most=1e6)
     for_lines, *for_bursts = np.random.default_rng(require_count("seed", seed)).spawn(count + 1)
     digits = max(4, len(str(count)))

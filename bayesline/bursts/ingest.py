@@ -127,7 +127,7 @@ def ingest(
     notes = [note for outcome in outcomes for note in outcome.notes]
     if windows is not None and (untimed := [e.name for e in kept if e.name not in timed]):
         notes.append(f"No window was given for {_some(untimed)}: found from the data instead.")
-    notes += _unused_settings(kept, by_burst, e_low, bin_width)
+    notes += _unused_settings(kept, by_burst, e_low, bin_width, prefer)
     if burst is not None and burst_key(str(burst)) not in found:
         notes.append(f"No light curve is named {burst}: a name in a file's headers comes first.")
     needless = needless_files((f for each in kept for f in found[burst_key(each.name)]), left_out)
@@ -179,6 +179,7 @@ def _unused_settings(
     by_burst: dict[str, dict[str, overrides.GivenDetector]],
     e_low: float | None,
     bin_width: float | None,
+    prefer: str,
 ) -> Iterator[str]:
     """Say what the user gave that had no effect."""
     curves = [(each.name, *curve) for each in kept for curve in each.curves]
@@ -188,7 +189,10 @@ def _unused_settings(
         yield f"The table of angles has rows that match no light curve: {_some(spare)}."
     if e_low is not None and all(detector.e_low != e_low for _, detector, _ in curves):
         yield "The given E_low was not used: each detector has its own. --angles overrides those."
-    if bin_width is not None and all(files[0].identity.kind != "TTE" for *_, files in curves):
+    events = any(files[0].identity.kind == "TTE" for *_, files in curves)
+    if prefer.lower() == "tte" and not events:
+        yield "--prefer tte has no effect here: no burst has events."
+    if bin_width is not None and not events:
         yield "The bin width was not used, as no events were; --prefer tte takes them over CSPEC."
 
 

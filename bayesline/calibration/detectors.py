@@ -15,7 +15,7 @@ import numpy as np
 
 from bayesline.arrays import Floats, Interval
 from bayesline.bursts.band_curve import live_share
-from bayesline.errors import InputError, require_number, warn
+from bayesline.errors import InputError, quoted, require_number, warn
 from bayesline.files import PathLike
 from bayesline.instruments.matrices import photon_paths
 from bayesline.instruments.names import detector_key
@@ -33,7 +33,7 @@ _ENOUGH = 200.0  # s of background
 def require_interval(name: str, value: Any, **bounds: float) -> Interval:
     """Return two rising numbers, or raise `InputError`."""
     if isinstance(value, str) or np.ndim(value) != 1 or len(value) != 2:
-        raise InputError(f"{name} must be two numbers, not {value!r}")
+        raise InputError(f"{name} must be two numbers, not {quoted(value)}")
     low = require_number(f"the lower end of {name}", value[0], **bounds)
     return low, require_number(f"the upper end of {name}", value[1], above=low)
 
@@ -142,6 +142,8 @@ def _from_series(
     if matrices.untimed and linked and source.samefile(linked.stored[0].file.path):
         matrices = linked
     response = matrices.chosen_for(time)
+    if time and len(matrices) == 1:
+        warn(f"--time has no effect on {source}: it holds one matrix.")
     if photon_paths(matrices.stored[0].unit) == "direct":
         warn(f"{source}: {FILE_FLAGS['response_direct_only']} (MAT_TYPE).")
     if series is None:

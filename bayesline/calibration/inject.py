@@ -27,7 +27,7 @@ from bayesline.spectral.shapes import Continuum, Line
 from bayesline.storage.results import labelled
 
 _BLOCK = 100  # spectra that share one random stream, whichever thread draws them
-_MOST_TRIALS = 20_000_000
+_MOST_TRIALS = 2_000_000  # writing their table takes 3 GB
 _SPAN = (0.2, 2.0)  # the default range of SNR, over the predicted SNR of half detection
 _CLEAR = 6.0  # it also ends at least so many of the SNR's standard deviations above that
 _COLUMNS = {
@@ -248,7 +248,7 @@ def _search_range(line: Line, fitted: Interval, given: Any, fixed: bool) -> Inte
         )
     if fixed:
         if given is not None:
-            raise InputError("a line of fixed shape has no search range; give only one of them")
+            warn("--search-range has no effect here: --fixed-shape holds the line's energy.")
         return None
     if given is None:
         return max(line.energy / 2, fitted[0] / line.orders[-1]), min(2 * line.energy, fitted[1])

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from bayesline.arrays import Interval
 from bayesline.bursts.overrides import GivenWindow, read_windows
-from bayesline.errors import InputError, require_number, suggestion
+from bayesline.errors import InputError, quoted, require_number, suggestion, warn
 from bayesline.files import PathLike
 from bayesline.instruments.inventory import DetectorFiles, group_files, read_detector
 from bayesline.instruments.listing import RESPONSE, LeftOut, list_files
@@ -54,7 +54,9 @@ class Selection:
     ) -> Selection:
         """Build it from a user's arguments."""
         if str(prefer).lower() not in _PREFERENCES:
-            raise InputError(f"prefer cannot be {prefer!r}. {suggestion(prefer, _PREFERENCES)}")
+            raise InputError(
+                f"prefer cannot be {quoted(prefer)}. {suggestion(prefer, _PREFERENCES)}"
+            )
         if bin_width is not None:
             bin_width = require_number("bin_width", bin_width, at_least=MIN_BIN_WIDTH)
         names = detectors.split(",") if isinstance(detectors, str) else detectors or ()
@@ -231,10 +233,14 @@ def find_bursts(
         else:
             bursts[key] = PreparedFiles(burst, tuple(pairings), selection.window(key), own)
     kinds = {each.data[0].identity.kind for files in found.values() for each in files}
-    if selection.bin_width is not None and "TTE" not in kinds:
-        notes.append(
-            "The bin width was not used, as no events were; --prefer tte takes them over CSPEC."
-        )
+    if bursts and "TTE" not in kinds:
+        if selection.prefer == "tte":
+            warn("--prefer tte has no effect here: no burst has events.")
+        if selection.bin_width is not None:
+            notes.append(
+                "The bin width was not used, as no events were; --prefer tte takes them over CSPEC."
+            )
+            warn(notes[-1])
     return [bursts[key] for key in sorted(bursts)], left_out, notes
 
 

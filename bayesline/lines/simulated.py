@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from bayesline.arrays import Floats, Interval
-from bayesline.errors import InputError, require_count, require_number
+from bayesline.errors import InputError, quoted, require_count, require_number
 from bayesline.hypothesis.persistence import Persistence, Uniform
 from bayesline.instruments.responses import Response
 from bayesline.likelihood.durations import persistence_clock
@@ -30,6 +30,7 @@ from bayesline.spectral.simulated_detector import (
     simulated_response,
 )
 
+MOST_BURSTS = 100_000
 DEFAULT_LINE = "absorption:60,6,0.7"
 BIN_WIDTH = 1.024  # s
 LIVE = 0.995  # the share of time that is live
@@ -119,11 +120,12 @@ def simulated_bursts(
     seed: int = 1997,
 ) -> Iterator[SimulatedBurst]:
     """Yield the bursts of `simulate_spectra`, which describes the arguments, in memory."""
-    count, seed = require_count("bursts", bursts, at_least=1), require_count("seed", seed)
+    count = require_count("bursts", bursts, at_least=1, at_most=MOST_BURSTS)
+    seed = require_count("seed", seed, at_most=2**63)
     f = require_number("f", f, at_least=0, at_most=1)
     typical, law = Line.parse(line), Uniform() if persistence is None else persistence
     if not isinstance(law, Persistence):
-        raise InputError(f"persistence is a law such as bl.Exponential(0.1), not {law!r}")
+        raise InputError(f"persistence is a law such as bl.Exponential(0.1), not {quoted(law)}")
     if not CHANNELS[1, 0] < typical.energy < CHANNELS[-1, 0]:
         raise InputError(
             f"the simulated detectors cover {CHANNELS[1, 0]:.0f} to {CHANNELS[-1, 0]:.0f} keV, "

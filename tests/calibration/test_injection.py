@@ -139,7 +139,6 @@ def test_alpha_is_never_zero(run):
         ({"band": (1, 2)}, "centre in the band"),
         ({"fit_range": (28, 33)}, "too few"),
         ({"search_range": (50, 90)}, "must hold"),
-        ({"search_range": (20, 90), "fixed_shape": True}, "only one"),
         ({"snr": 5}, "two numbers"),
         ({"trials": 0}, "trials"),
         ({"threshold": 1}, "threshold"),

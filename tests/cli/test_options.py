@@ -8,6 +8,8 @@ import pytest
 import bayesline as bl
 from bayesline import parallel
 
+INJECT = "inject s/sim1997-0001/sim1997-0001_d0.rsp --line absorption:60,6,0.7 --trials 2"
+
 
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
@@ -48,6 +50,9 @@ def test_an_option_without_effect_draws_a_warning(cli, command, option):
         "fit b.csv --sample --chains 100000",
         "fit b.csv --sample --chains 100 --draws 1000000",
         "fit simulated-batse --threads 100000",
+        "simulate --bursts 10000000000 --out s.csv",
+        "simulate --bursts 10000 --bins 10000 --out s.csv",
+        "simulate --bursts 10000000000 --spectra s",
         "consistency huge.toml batse-gb880205",
         "sensitivity huge.toml --versus b.csv",
         "scan simulated-batse "
@@ -106,3 +111,19 @@ def test_threads_beyond_the_cores_are_not_started(monkeypatch):
 def test_a_message_quotes_at_most_a_line(cli, words):
     run = cli(*words.replace("X", "x" * 3000).split())
     assert run.status == 2 and len(run.err) < 300
+
+
+@pytest.mark.parametrize(
+    ("command", "option", "words"),
+    [
+        ("search s --pattern none", "--bin-width 0.5", "The bin width was not used"),
+        ("search s --pattern none", "--prefer tte", "--prefer tte has no effect"),
+        ("ingest s --out s.csv", "--prefer tte", "--prefer tte has no effect"),
+        (f"{INJECT} --fixed-shape", "--search-range 40 80", "--search-range has no effect"),
+        (INJECT, "--time 5", "--time has no effect"),
+    ],
+)
+def test_an_option_that_the_files_have_no_use_for_draws_a_warning(cli, command, option, words):
+    bl.simulate_spectra("s", 1, 0, duration=2, brightness=10)
+    run = cli(*f"{command} {option}".split())
+    assert run.status == 0 and f"Warning: {words}" in run.err, run.err

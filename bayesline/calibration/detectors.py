@@ -100,7 +100,7 @@ def _detector(
             fault = error
     if fault is None:
         ancillary = ancillary or (first and arf_for(first.entry, shelf))
-        matrices = read_responses(file, ancillary and ancillary.entry.path)
+        matrices = read_responses(file, ancillary.entry.path if ancillary else None)
         response, rate = _from_series(matrices, time, series, background)
     else:
         # Without quiet time to average, the background may be a prepared one.

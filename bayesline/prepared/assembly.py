@@ -20,7 +20,7 @@ from bayesline.prepared.channels import (
     usable_channels,
     without_dead_ends,
 )
-from bayesline.prepared.detector import binned_detector
+from bayesline.prepared.detector import binned_detector, with_own_noise
 from bayesline.prepared.spectrum import PreparedSpectrum
 from bayesline.prepared.time_bins import Account, Placed, common_bins, disjoint, on_clocks
 from bayesline.spectral.binned import BinnedBurst, BinnedDetector
@@ -64,7 +64,7 @@ def assemble(
         try:
             if wanted and not {detector_key(band.name), detector_key(band.detector)} & {*wanted}:
                 raise InputError("its detector is not among --detectors")
-            band.placed = disjoint(_of_one_kind(band.placed, account), account)
+            band.placed = with_own_noise(disjoint(_of_one_kind(band.placed, account), account))
             if band.placed:
                 _cut_above(band, tops, energies, account)
                 bands.append(band)
@@ -208,8 +208,8 @@ def _chosen_bins(
     step = math.ceil(kept.sum() / MOST_BACKGROUNDS) if most > MOST_BACKGROUNDS else 1
     if step > 1:
         account.notes.append(
-            f"Intervals were merged {step} at a time, as over {MOST_BACKGROUNDS} have counted "
-            "backgrounds of their own."
+            f"Intervals were merged {step} at a time, as over {MOST_BACKGROUNDS} have independent "
+            "backgrounds."
         )
     place, start, stop = (kept.cumsum() - 1) // step, start[kept], stop[kept]
     last = np.minimum(np.arange(step, len(stop) + step, step), len(stop)) - 1

@@ -27,6 +27,7 @@ LINKS = {BACKGROUND: "BACKFILE", RESPONSE: "RESPFILE", ARF: "ANCRFILE"}
 
 _BLANK = ("", "none", "unknown", "null", "grb", "%match%")
 _BACKGROUND = r"(?:background|back|bkgd?|bak|bgd|bck)(?:spec(?:tra|trum)?)?"
+_WITHOUT = rf"(^|_)(no|without|minus)_?({_BACKGROUND}|bg)(_|$)|({_BACKGROUND}|bg)_(sub|free)"
 _ROLES = re.compile(
     rf"{_BACKGROUND}$|(?:source|src)(?:spec(?:tra|trum)?)?$|weightedrsp$"
     r"|^(?:bg|sr|pha\d?|pi|spec|spectrum|spectra|rsp2?|resp|response|rmf|drm|arf|fits?|gz|grp)$"
@@ -136,6 +137,7 @@ def _spectrum(name: str, file: FitsFile, unit: Extension) -> Entry:
     )
     # Backgrounds are often marked TOTAL, so the name counts, unless the file has one of its own.
     called = any(word == "bg" or re.search(_BACKGROUND + "$", word) for word in words)
+    called &= not re.search(_WITHOUT, "_".join(words))
     called &= content != "NET" and not any(dict(links)[BACKGROUND])
     background = called or content == "BKG" or file.word("FILETYPE").upper() == "BACKGROUND"
     values = pha.stored_values(unit)[1]
@@ -167,7 +169,7 @@ def _has_quiet_time(values: np.ndarray, times: np.ndarray, unit: Extension) -> b
 
 def _response(name: str, file: FitsFile, units: list[Extension]) -> Entry:
     first = StoredMatrix(file, units[0])
-    spans = [span for unit in units if (span := ogip.header_times(file, unit)) is not None]
+    spans = [each for unit in units if (each := ogip.header_times(file, unit)) is not None]
     span = (float(np.min(spans)), float(np.max(spans))) if spans else (math.nan, math.nan)
     entry = _named(name, file, units[0], RESPONSE)
     entry = replace(entry, channels=len(first.channels), times=(span,), area="included")

@@ -99,7 +99,7 @@ def group_sums(values: Floats, first: Integers, after: Integers) -> Floats:
 
 def all_within(marks: Flags, first: Integers, after: Integers) -> Flags:
     """Mark the groups whose channels are all marked."""
-    return np.asarray(group_sums(marks * 1.0, first, after) == after - first)
+    return np.asarray(group_sums(marks.astype(float), first, after) == after - first)
 
 
 def _resolution(response: Response, energy: Floats) -> Floats:

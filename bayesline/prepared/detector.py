@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from bayesline.arrays import Flags, Floats, Integers
 from bayesline.prepared.channels import all_within, group_sums
 from bayesline.prepared.time_bins import Placed
 from bayesline.spectral.binned import BinnedDetector
+
+_JUMPS = 0.15  # the median square in σ, which is 0.45 for independent errors and near 0 for a fit
+_SMALL = 0.03  # of the variance of counting
 
 
 class _Sums:
@@ -33,6 +37,32 @@ class _Sums:
 
     def __call__(self, values: Sequence[Floats]) -> Floats:
         return self.binned(self.grouped(values))
+
+
+def with_own_noise(placed: Sequence[Placed]) -> list[Placed]:
+    """Give fitted backgrounds an error each, besides the shared one, if no one fit made them all.
+
+    That shows as jumps between neighbouring intervals of about their errors, beyond a change of
+    level. It matters only if the errors are not small beside the noise of the counts.
+    """
+    pairs = [(p, b) for p in placed if (b := p.spectrum.background) and b.scale is None]
+    if len(pairs) < 2:
+        return list(placed)
+    counts, errors = np.array([(b.counts, b.error) for _, b in pairs]).transpose(1, 0, 2)
+    if not (known := (errors > 0).all(axis=0)).any() or not counts[:, known].any(axis=1).all():
+        return list(placed)
+    counts, errors = counts[:, known], errors[:, known]
+    level = counts.sum(axis=1, keepdims=True)
+    shapes, variance = counts / level, (errors / level) ** 2
+    jumps = np.median(np.diff(shapes, axis=0) ** 2 / (variance[1:] + variance[:-1]))
+    if jumps < _JUMPS or (errors**2).sum() < _SMALL * counts.sum():
+        return list(placed)
+    changed = []
+    for each, own in pairs:
+        shared = np.hypot(own.systematic, own.error)
+        background = replace(own, systematic=shared, origin=own.counts.tobytes())
+        changed.append(replace(each, spectrum=replace(each.spectrum, background=background)))
+    return changed
 
 
 def binned_detector(

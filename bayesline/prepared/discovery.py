@@ -132,7 +132,8 @@ def _paired(
     given.sort(key=lambda row: row.spectrum.number is not None)
     rules = {at: row for row in given for at in rows_of(row.spectrum)}
     plain = HandPair(Link(entry), {})
-    chosen = sorted({at for n in numbers or [None] for at in rows_of(Link(entry, n))})
+    links = [Link(entry, number) for number in numbers or ()] or [Link(entry)]
+    chosen = sorted({at for link in links for at in rows_of(link)})
     if entry.series and not (given or numbers or _has_background(entry, shelf)):
         return [], []
     paired, faults = [], dict[str, list[int]]()

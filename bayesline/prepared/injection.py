@@ -27,7 +27,7 @@ def link_to(path: str, shelf: Shelf) -> Link | None:
     name, number = split_path(path)
     with naming(name):
         entry = shelf.entry(name)
-    return entry and Link(entry, number)
+    return Link(entry, number) if entry else None
 
 
 def arf_for(matrix: Entry, shelf: Shelf) -> Link | None:
@@ -39,7 +39,7 @@ def arf_for(matrix: Entry, shelf: Shelf) -> Link | None:
             entry = likeliest(matrix, 0, ARF, shelf, matrix)
         except InputError as error:
             raise InputError(str(error).replace("--pairs", "--arf")) from None
-    return entry and Link(entry)
+    return Link(entry) if entry else None
 
 
 def prepared_detector(
@@ -52,8 +52,9 @@ def prepared_detector(
     other = None if background is None else link_to(os.path.expanduser(background), shelf)
     if background is not None and not (other and other.entry.role in (SPECTRUM, BACKGROUND)):
         return None
-    pairing = _pairing(first, other, arf, time, shelf)
-    return pairing and _detector(pairing, other is not None and other.entry == pairing.spectrum)
+    if (pairing := _pairing(first, other, arf, time, shelf)) is None:
+        return None
+    return _detector(pairing, other is not None and other.entry == pairing.spectrum)
 
 
 def _pairing(
@@ -71,17 +72,17 @@ def _pairing(
         with naming(background.entry.name):
             found = pair(background.entry, _row(background, time), shelf, given | {RESPONSE: first})
         return found if found.background or len(background.entry.times) == 1 else None
-    users = _users(first, time, shelf, given)
     if background:
         # Only the spectrum knows the background's scale, and only if it is that spectrum's.
         own = [each for each in _users(first, time, shelf, {}) if each.background]
         paths = [each.background.entry.path for each in own if each.background]
         if paths.count(background.entry.path) == 1 and background.number is None:
-            return replace(own[paths.index(background.entry.path)], **({"arf": arf} if arf else {}))
+            found = own[paths.index(background.entry.path)]
+            return replace(found, arf=arf or found.arf)
         given |= {RESPONSE: first, BACKGROUND: None}
         with naming(background.entry.name):
             return pair(background.entry, _row(background, time), shelf, given)
-    if len(users) > 1:
+    if len(users := _users(first, time, shelf, given)) > 1:
         names = ", ".join(each.label for each in users)
         raise InputError(f"{first.entry.name}: serves {names}; give one of those in its place")
     return users[0] if users and (users[0].background or not users[0].spectrum.series) else None

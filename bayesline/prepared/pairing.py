@@ -154,10 +154,10 @@ def likeliest(
 
 def _fits(own: Entry, other: Entry, matrix: Entry | None) -> bool:
     """Tell whether nothing in the headers is against a pair."""
-    instruments = (each.mission.rpartition(" ")[2] for each in (own, other))
+    mine, theirs = (each.mission.rpartition(" ")[2] for each in (own, other))
     triggers = own.trigger, other.trigger
     return not (
-        _differ(*instruments)
+        _differ(mine, theirs)
         or _differ(own.detector, other.detector)
         or (other.channels and own.channels and other.channels != own.channels)
         or (matrix and other.photon_bins != matrix.photon_bins)

@@ -128,19 +128,13 @@ def read_pha(file: FitsFile) -> list[Pha]:
         if (counts < 0).any():
             raise InputError("has negative counts, but no errors (STAT_ERR, with POISSERR = F)")
         counts = whole_counts(counts)
-    channel = np.broadcast_to(np.arange(values.shape[1]), values.shape)
+    channel = np.broadcast_to(np.arange(values.shape[1], dtype=float), values.shape)
     channel = cells("CHANNEL", 0) if has_column(unit, "CHANNEL") else channel
     systematic, joined = np.nan_to_num(np.abs(cells("SYS_ERR", 0))), cells("GROUPING", 0) < 0
-    others = systematic, exposure, backscal, areascal, joined * 1.0, channel
-    return [
-        Pha(
-            counts[row],
-            None if variance is None else variance[row],
-            *(each[row] for each in others),
-            origin=unit.about("CHANNEL", "TLMIN"),
-        )
-        for row in range(len(values))
-    ]
+    variances = [None] * len(values) if variance is None else list(variance)
+    columns = counts, variances, systematic, exposure, backscal, areascal, joined * 1.0, channel
+    origins = [unit.about("CHANNEL", "TLMIN")] * len(values)
+    return [Pha(*row) for row in zip(*columns, origins, strict=True)]
 
 
 def _is_poisson(file: FitsFile, unit: Extension, counts: Floats, errors: Floats) -> bool:

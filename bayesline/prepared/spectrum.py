@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -114,7 +114,10 @@ class Reader:
         with causes(entry.path):
             if entry.path not in self._spectra:
                 self._spectra[entry.path] = read_pha(self._file(entry))
-            bounds, numbers = matrix.file.find("EBOUNDS"), np.arange(len(matrix.channels)) + 1.0
+            bounds, numbers = (
+                matrix.file.find("EBOUNDS"),
+                np.arange(1, len(matrix.channels) + 1, dtype=float),
+            )
             if bounds is not None and has_column(bounds, "CHANNEL"):
                 numbers = column(bounds, "CHANNEL")
             if entry.channels > len(numbers) or entry.channels == len(
@@ -127,7 +130,7 @@ class Reader:
     def _matrix(self, pairing: Pairing, times: Interval) -> tuple[StoredMatrix, bool]:
         """Return the spectrum's matrix, and whether that was made for a distant time."""
         link, far = pairing.response, False
-        file, arf = self._file(link.entry), pairing.arf and self._file(pairing.arf.entry)
+        file, arf = self._file(link.entry), self._file(pairing.arf.entry) if pairing.arf else None
         stored = stored_matrices(file, link.number, arf)
         key = link.entry.path, pairing.arf.entry.path if pairing.arf else ""
         if len(stored) > 1 and key not in self._series:
@@ -173,8 +176,13 @@ class Reader:
             return np.where(good, values, 0)[order]
 
         if background is not None:
-            arrays = {k: kept(v) for k, v in vars(background).items() if isinstance(v, np.ndarray)}
-            background = replace(background, **arrays)
+            background = Background(
+                kept(background.counts),
+                kept(background.error),
+                kept(background.systematic),
+                None if background.scale is None else kept(background.scale),
+                background.origin,
+            )
         joined = own.joined == 1
         exposure, file = float(np.nanmax(own.exposure)), self._file(entry)
         unit = ogip.spectrum_unit(file) or file.extension("SPECTRUM")

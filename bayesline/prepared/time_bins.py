@@ -61,7 +61,8 @@ def on_clocks(spectra: Sequence[PreparedSpectrum]) -> dict[PreparedSpectrum, Pla
         for each in own:
             shift = -zero if each.times[0] > _MISSION_TIME else 0.0
             shift = shift if each.trigger is None else each.trigger - zero
-            placed[each] = Placed(each, *(round(time + shift, 6) for time in each.times))
+            start, stop = (round(time + shift, 6) for time in each.times)
+            placed[each] = Placed(each, start, stop)
     return placed
 
 

@@ -161,3 +161,10 @@ def test_mission_files_are_not_opened_again_and_go_before_what_was_made_of_them(
     sim.pha(tmp_path / "cut.pha", mission.spectra()[0], who=who, RESPFILE=response.name)
     (found,), (unused,), _ = find_bursts([str(tmp_path)], Selection(), 1, None)
     assert str(response) in found.paths and "mission files are used" in unused.reason
+
+
+@pytest.mark.parametrize("name", ["nobkg.pha", "a_no_background.pha", "a_bkg_subtracted.pha"])
+def test_a_name_that_denies_a_background_is_a_spectrum(tmp_path, name):
+    sim.response(tmp_path / "r.rsp")
+    sim.pha(tmp_path / name)
+    assert detector(tmp_path).statistic == "cstat"

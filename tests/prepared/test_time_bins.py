@@ -120,3 +120,14 @@ def test_a_shared_background_errs_once_and_separate_ones_apart(
     assert_allclose((burst.background_errors.sum(axis=0) ** 2).sum(axis=1), variance)
     # As many counts as were behind the background of a bin.
     assert_allclose(burst.background / burst.background_scale, 400 * 4 / len(burst.t_start))
+
+
+@pytest.mark.parametrize(("noise", "variance"), [(0, 16 * 25), (5, 16 * 25 + 4 * 25)])
+def test_fitted_backgrounds_err_together_and_also_apart_if_they_jump(tmp_path, noise, variance):
+    sim.response(tmp_path / "a.rsp")
+    counts, times = np.full((4, CHANNELS), 400), [(0, 1), (1, 2), (2, 3), (3, 4)]
+    sim.pha(tmp_path / "a.pha", counts, times)
+    rates = np.random.default_rng(0).normal([[100], [110], [120], [130]], noise, counts.shape)
+    sim.pha(tmp_path / "a.bak", times=times, RATE=rates, STAT_ERR=0 * rates + 5)
+    errors = load(tmp_path)[0].background_errors
+    assert_allclose((errors.sum(axis=0) ** 2).sum(axis=1), variance)

@@ -209,6 +209,7 @@ def _assemble(
     bursts = tuple(Burst(each.name, _by_name(each), burst_key(each.name) in lines) for each in kept)
     if marked == []:
         notes.append("The list of detections is empty, so no burst is marked as having a line.")
+        cautions.append(notes[-1])
     present = {burst_key(burst.name) for burst in bursts}
     if lost := [name for key, name in lines.items() if key not in present]:
         notes.append(f"Detections NOT counted, as the survey lacks the burst: {_some(lost, 50)}.")

@@ -42,6 +42,18 @@ def test_a_fault_that_is_found_again_is_said_once(tmp_path):
     assert caution.endswith("'907' and '907.0' are read as two bursts.")
 
 
+@pytest.mark.filterwarnings("ignore::bayesline.errors.BayeslineWarning")
+def test_a_caution_reaches_the_notes_through_reduce_and_merge(cli, tmp_path):
+    light_curve([0, 1, 2], [400, 500], e_low=0.01).to_csv(tmp_path / "a.csv", index=False)
+    light_curve([0, 1, 2], [400, 500], burst="b").to_csv(tmp_path / "b.csv", index=False)
+    for name in "ab":
+        cli("reduce", tmp_path / f"{name}.csv", "--out", tmp_path / f"{name}.nc")
+    cli("merge", tmp_path / "a.nc", tmp_path / "b.nc", "--out", tmp_path / "both.nc")
+    assert any(
+        "like MeV" in note for note in cli("fit", tmp_path / "both.nc", "--json").json["notes"]
+    )
+
+
 @pytest.mark.parametrize("name", ["line", "Has Line", "lineFound", "seen", "det", "is_detected"])
 def test_detections_under_another_name_are_refused(name):
     for frame in (TABLE, KINDS["evidence"]):
@@ -105,5 +117,13 @@ def test_a_detection_that_ingest_cannot_count_reaches_the_notes(cli, mission_dat
     assert result["detections"] == 1
     assert any("NOT counted" in note and "GRB 090926A" in note for note in result["notes"])
 
+    assert "is empty" in " ".join(bl.ingest(burst, detections=[]).cautions)
     windows = pd.DataFrame({"burst": ["bn080916009"], "t_start": 1, "t_stop": 60, "line": "yes"})
     assert "'line' are NOT counted" in " ".join(bl.ingest(burst, windows=windows).cautions)
+
+
+@pytest.mark.filterwarnings("ignore::bayesline.errors.BayeslineWarning")
+def test_the_stored_form_of_cautions_stays_readable(tmp_path):
+    rows = 'burst,m,cautions,format_version\na,0.5,"[""One."", ""Two.""]",1\nb,0.5,,1\n'
+    (tmp_path / "survey.csv").write_text(rows)
+    assert bl.load_survey(tmp_path / "survey.csv").cautions == ("One.", "Two.")

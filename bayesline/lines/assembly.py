@@ -185,7 +185,15 @@ def assumptions(
     columns = (detectors[name].to_numpy().tolist() for name in ("instrument", "statistic"))
     if used := sorted(set(zip(*columns, strict=True))):
         yield f"Likelihood: {'; '.join(f'{statistic} for {kind}' for kind, statistic in used)}."
-    evidence = groups["evidence"]
+    evidence, energy = groups["evidence"], root["energy"].to_numpy()
+    low, high = evidence.attrs["family_low"], evidence.attrs["family_high"]
+    beyond = (root["detected"].to_numpy() > 0) & ((energy < low) | (energy > high))
+    if beyond.any():
+        yield (
+            f"The line of {some(root['burst'].to_numpy()[beyond].tolist())} lies outside the "
+            f"default family's {low:.3g} to {high:.5g} keV, so ln B and m do not count it. "
+            "--range moves the family."
+        )
     for text in evidence["line"].to_numpy().tolist() if root.sizes["burst"] else ():
         if not evidence["line_log_bayes"].sel(line=text).any():
             yield f"The line {text} lies outside the energies of every burst."

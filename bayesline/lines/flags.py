@@ -24,6 +24,7 @@ FLAGS = (
         "large_angle": "a detector is far off axis, where its response is poorly known",
         "detectors_disagree": "the peak is significant, but the detectors' strengths differ",
         "not_confirmed": "the peak is significant, but the full refit does not confirm it",
+        "too_broad": "the peak is significant, but so wide that it is a bend of the continuum",
         "one_bin": "there is one time bin, so every line is taken to last all through it",
     }
     | BURST_FLAGS

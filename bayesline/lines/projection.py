@@ -70,8 +70,10 @@ class Linearised:
         # A background that is too high or low in some bins must not show its own lines.
         parts = [columns for each, columns in burst.parts() if each.background.any()]
         levels = np.zeros((len(weight), len(parts), weight.shape[1]))
+        # The rate is pooled, as a bin's own counted background shares its noise with the residual.
+        rate = burst.background.sum(axis=0) / np.maximum(burst.exposure.sum(axis=0), 1e-300)
         for index, columns in enumerate(parts):
-            levels[:, index, columns] = burst.background[:, columns]
+            levels[:, index, columns] = burst.exposure[:, columns] * rate[columns]
         free = np.concatenate([fit.slopes, levels], axis=1)
         free *= weight[:, None]
         free /= np.maximum(np.linalg.norm(free, axis=2, keepdims=True), 1e-150)

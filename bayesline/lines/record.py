@@ -13,7 +13,7 @@ from bayesline.arrays import Floats, Integers
 from bayesline.lines.family_evidence import family_evidence, log_mean
 from bayesline.lines.refit import Candidate
 from bayesline.lines.samples import Samples
-from bayesline.lines.scan import Scan, needed_z
+from bayesline.lines.scan import Scan
 from bayesline.lines.scores import Scores
 from bayesline.lines.stored_layout import LAYOUT, Record
 from bayesline.lines.templates import Templates
@@ -58,7 +58,7 @@ def record_of(
         "/": root,
         "evidence": evidence | {"weight": weight},
         "map": mapped,
-        "intervals": {"snr": snr, "angle": angle, "p": samples.chances(needed_z(scan.threshold))},
+        "intervals": {"snr": snr, "angle": angle, "p": samples.chances(scan.threshold)},
     }
     groups = {
         group: {name: np.asarray(value)[None] for name, value in values.items()}

@@ -30,6 +30,7 @@ class Reference:
     def __init__(self, burst: BinnedBurst, fit: ContinuumFit, smooth: SmoothErrors) -> None:
         self.burst, self.fit = burst, fit
         self.residual = burst.counts - burst.background - fit.source
+        self.background_rate = burst.background.sum(axis=0) / burst.exposure.sum(axis=0)
         self.variance = burst.noise(fit.source)
         times = range(len(self.residual))
         self.Q = np.stack([self._without_continuum(t) for t in times])
@@ -43,7 +44,7 @@ class Reference:
         columns = list(self.fit.slopes[t])
         for _, own in self.burst.parts():
             columns.append(np.zeros(len(self.burst.channels)))
-            columns[-1][own] = self.burst.background[t, own]
+            columns[-1][own] = self.burst.exposure[t, own] * self.background_rate[own]
         D = np.diag(1 / self.variance[t])
         J = np.column_stack(
             [x / np.sqrt(x @ D @ x) for x in columns if x @ D @ x > 0] or [0 * D[0]]

@@ -25,7 +25,7 @@ from bayesline.spectral.fit_statistics import misfit
 
 _GROUPS = 3
 _STEPS, _TOLERANCE = 60, 0.01  # the latter in the deviance
-_WIDEST, _DEEPEST = 0.3, 30.0  # σ/E, and optical depth
+_WIDEST, _DEEPEST = 0.4, 30.0  # σ/E, and optical depth
 _LEVEL = 0.05  # 1σ of a background's level, which the scores leave free
 _LINE_PRIOR = np.array([1.0, 1.0, 2.0]) ** -2  # weak, about the peak's values
 #: The share of a line's strength by which sound detectors may differ: an assumption.
@@ -70,6 +70,11 @@ class Candidate:
     def harmonic(self) -> float:
         """The second line's relative depth, or 0."""
         return self.model.harmonic
+
+    @property
+    def too_broad(self) -> bool:
+        """Whether the fit wants the line wider than it may be, and so a bend of the continuum."""
+        return self.sigma / self.energy > 0.999 * max(_WIDEST, 1.5 * self.peak.templates.width)
 
 
 class _State(NamedTuple):
@@ -157,15 +162,21 @@ class IntervalFit:
         score = design @ slope.ravel() - pull
         return _State(x, value, score, information, source, design, slope, weight)
 
-    def _descend(self, start: Floats, line: LineModel | None, bounds: Floats) -> _State:
-        """Fisher scoring. A line's parameter that presses on one of its `bounds` is held there."""
+    def _descend(
+        self, start: Floats, line: LineModel | None, bounds: Floats, fixed: bool = False
+    ) -> _State:
+        """Fisher scoring. A line's parameter that presses on one of its `bounds` is held there.
+
+        If `fixed`, so are the errors of the instrument and the background.
+        """
         size, reach = len(self.centre), 1.0
         state = self._evaluate(start, line, start)
+        frozen = (np.arange(size) >= self.thetas) & fixed
         longest = np.r_[np.full(self.thetas, 1.5), np.full(size - self.thetas, np.inf)]
         for _ in range(_STEPS):
             own, push = state.x[size:], state.score[size:]
             held = (own <= bounds[0]) & (push < 0) | (own >= bounds[1]) & (push > 0)
-            information = state.information + np.diag(np.r_[np.zeros(size), 1e18 * held])
+            information = state.information + np.diag(1e18 * np.r_[frozen, held])
             step = _solve(information, state.score)
             if reach * (step @ state.score) < _TOLERANCE:
                 break
@@ -193,7 +204,7 @@ class IntervalFit:
         bounds = np.log(
             [
                 [lowest, narrowest, 1e-5],
-                [highest, max(_WIDEST, shape.width), 1e5 if line.emission else _DEEPEST],
+                [highest, max(_WIDEST, 1.5 * shape.width), 1e5 if line.emission else _DEEPEST],
             ]
         )
         best = self._descend(np.r_[self.null.x, start], line, bounds)
@@ -207,15 +218,14 @@ class IntervalFit:
         errors = values * np.sqrt(np.einsum("ij,jk,ik->i", gradients, covariance, gradients))
         own, own_errors, consistency = self._by_detector(best)
         signed = float(strength if line.emission else -strength)
-        level, null_level = (
-            np.tensordot(each.x[self.errors.stop : size], self.levels, 1)
-            for each in (best, self.null)
-        )
+        level = np.tensordot(best.x[self.errors.stop : size], self.levels, 1)
+        # Left free, the instrument's errors would hide part of the line from the eye.
+        plain = self._descend(best.x[:size], None, np.zeros((2, 0)), fixed=True)
         spectrum = {
             "exposure": self.data.exposure,
             "counts": self.data.counts,
             "background": self.data.background + level,
-            "continuum": self.null.source - null_level,
+            "continuum": plain.source - level,
             "with_line": best.source - level,
             "error": np.where(self.data.exposure > 0, self.data.noise(best.source), 0)
             + self.variance,

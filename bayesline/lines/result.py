@@ -112,6 +112,8 @@ class Search(Result):
             headings, rows = _table(frame)
             frame = pd.DataFrame(rows, columns=headings).drop(columns=["ln B", "Flags"])
             frame["p"] = frame["p"].astype(float)
+            if self.attrs["simulated"]:
+                frame["Simulated"] = self.to_dataframe()["simulated"].to_numpy()
         flagged = self.to_dataframe().query("flags != ''")
         notes = [f"{each.burst} is flagged: {each.flags}" for each in flagged.itertuples()]
         write_table(frame, path, [self._title(), *self.notes, *notes])
@@ -160,7 +162,9 @@ class Search(Result):
         notes = [f"{name}: {meaning}." for name, meaning in FLAGS.items() if name in raised]
         if files := len(left_out) - len(lost):
             notes.append(f"{counted(files, 'file')} not used: left_out in --json has the reasons.")
-        return Sheet(self._title(), lead, grids, [*notes, *self.notes])
+        if len(own := self.notes) > _SHOWN:
+            own = [*own[:_SHOWN], f"And {len(own) - _SHOWN} more notes: --json has them all."]
+        return Sheet(self._title(), lead, grids, [*notes, *own])
 
 
 def _table(frame: pd.DataFrame) -> tuple[list[str], list[list[str]]]:

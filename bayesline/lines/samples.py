@@ -14,7 +14,7 @@ from bayesline.spectral.binned import BinnedBurst
 
 SAMPLES = 48
 _BAND = (25.0, 35.0)  # keV, of eq. 13
-_WINDOWS = np.array([1, 3, 9, 27, 81])[:, None]  # time bins
+_WINDOWS = np.array([1, 3, 9, 27, 81])  # time bins
 
 
 class Samples:
@@ -33,10 +33,8 @@ class Samples:
         mapped = (t for t in shapes if (t.width, t.harmonic, t.given) == (MAP_WIDTH, 0, None))
         self.mapped, times = next(mapped, None), np.arange(count)
         self.z = np.zeros((count, len(self.mapped or ())), np.float32)
-        self._windows = (
-            np.maximum(times - _WINDOWS // 2, 0),
-            np.minimum(times + _WINDOWS // 2 + 1, count),
-        )
+        halves = _WINDOWS[max(count / 3, 1) >= _WINDOWS, None] // 2  # longer ones only smear
+        self._windows = np.maximum(times - halves, 0), np.minimum(times + halves + 1, count)
         # Lengths that are even in their logarithm, at places that the golden ratio spreads.
         lengths = np.round(count ** np.linspace(0, 1, SAMPLES)).astype(int)
         first = (np.arange(SAMPLES) * 0.618034 % 1 * (count - lengths + 1)).astype(int)

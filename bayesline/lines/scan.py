@@ -116,17 +116,8 @@ def scan_burst(
         threshold,
         math.sqrt(squares / tests) if tests else math.nan,
         list(evidence.values()),
-        [_detectability(reach[each], each.apparent, level, needed_z(threshold)) for each in shapes],
+        [_detectability(reach[each], each.apparent, level, threshold) for each in shapes],
     )
-
-
-def needed_z(threshold: float) -> float:
-    """Return the expected z at which half the lines reach the threshold.
-
-    The best test beats the true one, as it has chosen an energy, a start and a stop: each adds
-    about 1 to z².
-    """
-    return math.sqrt(max(threshold**2 - 3, threshold**2 / 2))
 
 
 def _detectability(reach: np.ndarray, strengths: Floats, level: float, threshold: float) -> Floats:

@@ -155,8 +155,9 @@ def _with_partial_fills(lengths: np.ndarray) -> tuple[np.ndarray, Floats, Floats
     """
     if len(lengths) == 1:
         return np.zeros(1, int), np.ones(1), np.ones(1)
-    parts = [(np.flatnonzero(lengths > max(_FILLS)), 1.0, 1.0)]
-    for length, fills in _FILLS.items():
+    known = _FILLS if len(lengths) > 1 else {}  # one spectrum says nothing of its own time
+    parts = [(np.flatnonzero(lengths > len(known)), 1.0, 1.0)]
+    for length, fills in known.items():
         parts += [(np.flatnonzero(lengths == length), *each) for each in fills.items()]
     rows, fill, share = zip(*parts, strict=True)
     sizes = [len(each) for each in rows]

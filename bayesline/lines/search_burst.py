@@ -31,6 +31,7 @@ FAINTEST = 5.0  # σ of the whole burst's counts
 CONFIRMATION = 0.5
 #: The p-value below which the detectors' strengths disagree.
 DISAGREEMENT = 1e-3
+_BROAD = 0.25  # σ/E, beyond which a line is not told from a continuum that is known to misfit
 _PAIR_COST = 6.0  # the deviance by which a pair must beat a single line
 _RIVALS = 4  # peaks that are refitted, where the best is near the threshold or above it
 
@@ -82,6 +83,8 @@ def search_burst(burst: BinnedBurst, settings: Settings) -> record.Record:
         if scan.log_p_value < math.log(settings.threshold):
             failed = {
                 "not_confirmed": candidate.significance < scan.threshold - CONFIRMATION,
+                "too_broad": candidate.too_broad
+                or ("poor_continuum" in raised and candidate.sigma > _BROAD * candidate.energy),
                 "detectors_disagree": candidate.consistency < DISAGREEMENT,
             }
             raised |= {name for name, holds in failed.items() if holds}
@@ -127,7 +130,9 @@ def _search(
     sound = [
         each
         for each in candidates
-        if each.consistency >= DISAGREEMENT and abs(each.peak.z) >= scan.threshold
+        if each.consistency >= DISAGREEMENT
+        and not each.too_broad
+        and abs(each.peak.z) >= scan.threshold
     ]
     best = max(candidates, key=_merit, default=None)
     if best is not None and best not in sound:

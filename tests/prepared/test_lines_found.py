@@ -93,6 +93,19 @@ def test_absorption_by_gas_is_no_line(ccd):
     assert ccd(equivalent_width=0, depth=2)["p_value"] > 0.01
 
 
+def test_a_noisy_background_for_each_interval_makes_no_line(tmp_path):
+    """The background has lines of its own, and is counted for no longer than the burst."""
+    centres, random = (sim.PHOTONS[1:] + sim.PHOTONS[:-1]) / 2, np.random.default_rng(0)
+    source = 600 * (centres**-1.2 * np.diff(sim.PHOTONS)) @ sim.redistribution()
+    background = np.tile(50 + 15 * np.sin(np.arange(sim.CHANNELS)), (40, 1))
+    times = np.c_[0:40, 1:41]
+    sim.response(tmp_path / "a.rsp")
+    sim.pha(tmp_path / "a.pha", random.poisson(source + background), times)
+    sim.pha(tmp_path / "a.bak", random.poisson(background), times)
+    (found,) = bl.search(tmp_path, pattern="none").bursts
+    assert found["p_value"] > 0.01 and "poor_continuum" not in found["flags"]
+
+
 def test_the_same_counts_give_the_same_z_as_mission_files_and_as_ogip_files(mission_data, tmp_path):
     """Each interval is written with the rate and the error of the background that was fitted."""
     paths = sorted((mission_data / "gbm" / "bn080916009").glob("glg_cspec_n3_*"))

@@ -112,7 +112,9 @@ def report(
         print_json(found.comparison.to_dict() | more)
     else:
         sheet = found.comparison._sheet()
-        print_sheet(Sheet(sheet.title, found.answer(), notes=found.notes()))
+        answer = found.answer()
+        notes = [note for note in found.notes() if note not in answer]
+        print_sheet(Sheet(sheet.title, answer, notes=notes))
     for path in (page, *files):
         tell(f"Wrote {path}")
 

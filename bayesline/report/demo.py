@@ -26,7 +26,7 @@ BANNERS = {
     "searched": "Part 3: from a search of simulated spectra, not real bursts",
 }
 #: What is put into the simulated spectra.
-LINE, F, BURSTS = "absorption:60,6,0.7", 0.3, 40
+LINE, F, BURSTS = "absorption:60,6,0.7", 0.3, 30
 _SEED = 1997
 _STORED = {
     "published": ("fit", "comparison", "consistency"),

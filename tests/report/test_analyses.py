@@ -93,6 +93,17 @@ def test_gbm_survey_without_its_files(run, tmp_path, capsys):
     assert stop.value.code == 2 and "absent" in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("undrawn")
+def test_gbm_search(run, tmp_path, mission_data):
+    printed = run("gbm_search.py", mission_data / "gbm-full" / "bn180427442")
+    assert "No line is detected" in printed and "an illustration and not a survey" in printed
+    # With one burst and Ginga's one detection, the chance that it falls to Ginga is near M/(M + m).
+    m = bl.rank(tmp_path / "gbm.nc", line="harmonic:19.4,2,0.7,0.7").M
+    chance = float(printed.split("second survey has none is")[1].split()[0])
+    assert m > 0.1 and chance == pytest.approx(5.4 / (5.4 + m), abs=0.03)
+    assert {"gbm-map.png", "gbm-candidate.png"} <= {path.name for path in tmp_path.iterdir()}
+
+
 def test_manual_images(run, tmp_path):
     run("manual_images.py")
     for name in ("headline.png", "burst.png"):

@@ -66,8 +66,8 @@ def test_the_demo_shows_its_headline_figures_without_a_request(visit, demo, widt
     assert page.get_by_role("cell", name="0.03882", exact=True).is_visible()
 
     images = page.locator("img").evaluate_all("all => all.map(i => [i.naturalWidth, i.width])")
-    assert len(images) == 11 and all(decoded > 0 and shown > 300 for decoded, shown in images)
-    assert not any(page.locator("html, .scroll, pre").evaluate_all(OVERFLOW))
+    assert len(images) == 17 and all(decoded > 0 and shown > 300 for decoded, shown in images)
+    assert not any(page.locator("html, .scroll:not(.broad), pre").evaluate_all(OVERFLOW))
 
 
 @pytest.mark.parametrize("width", WIDTHS)

@@ -248,7 +248,9 @@ def investigate(
         if isinstance(survey, SearchSurvey) and own.model is not None:
             whole, law = load_search(survey, None), own.model.persistence
             results["search"] = Search(whole.dataset, whole.groups)
-            results["limit_map"] = limit_map(whole, prior=prior, level=level, persistence=law)
+            with warnings.catch_warnings():  # it only points to the notes that stand beside it
+                warnings.filterwarnings("ignore", ".* the map's limits", BayeslineWarning)
+                results["limit_map"] = limit_map(whole, prior=prior, level=level, persistence=law)
     # Last, so that a warning about a changed assumption is not taken to be about the answer.
     with _cautions_once(cautions, "Only in the sensitivity table: "):
         second: dict[str, Any] = {"versus": other[0], "second_model": second_model} if other else {}

@@ -109,7 +109,8 @@ def _left_out(search: Search) -> list[Section]:
         tables.append(Table(f"Bursts not searched: {len(grid.rows)} of {len(lost):,}", grid))
     if files := len(records) - len(lost):
         paragraphs.append(
-            f"The search did not use {counted(files, 'file')}; its left_out has the reasons."
+            f"The search did not use {counted(files, 'file')}. Its JSON output gives each one's "
+            "reason, under left_out."
         )
     return [Section("What was left out", paragraphs, tables=tables)] if records else []
 
@@ -121,10 +122,11 @@ def bursts(search: Search, drawn: int) -> list[Section]:
     return [_candidates(search, names), *each, *_left_out(search)]
 
 
-def influences(found: Findings) -> list[str]:
-    """Return the notes that give the limit without a burst that moves it much."""
+def influences(found: Findings, flagged: bool) -> list[str]:
+    """Return the notes that give the limit without the `flagged` or other bursts that move it."""
     starts = ("Without burst ", "Without the ", "Other bursts that weigh")
-    return [note for note in found.comparison.notes if note.startswith(starts)]
+    notes = [note for note in found.comparison.notes if note.startswith(starts)]
+    return [note for note in notes if ("flagged" in note) == flagged]
 
 
 def posterior(found: Findings) -> Section:
@@ -149,18 +151,19 @@ def posterior(found: Findings) -> Section:
     if result.M is None:
         grid = Grid(grid.headings[:2], [row[:2] for row in grid.rows])
     table = Table(f"The posterior of f for {label}", grid, result)
-    return Section("How often bursts have lines", paragraphs, shown, [table], influences(found))
+    notes = influences(found, flagged=False)
+    return Section("How often bursts have lines", paragraphs, shown, [table], notes)
 
 
-def limits(result: LimitMap) -> Section:
-    """Return the map of limits."""
+def limits(result: LimitMap, told: list[str]) -> Section:
+    """Return the map of limits, with those of its notes that are not `told` elsewhere."""
     picture = joined_picture(
         lambda figure: map_plots.limit_map(result, style.panels(figure, 1, 2)),
         f"The one-sided {percent(result.attrs['level'])} upper limit on f for each type of line. "
         f"Where it is hatched, the limit is about the prior's own, "
         f"{number(result['prior_limit'].item(), 3)}.",
     )
-    meaning, *notes = result.notes
+    meaning, *notes = (note for note in result.notes if note not in told)
     return Section("The limit for each energy and strength", [meaning], [picture], notes=notes)
 
 

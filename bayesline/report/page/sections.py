@@ -86,6 +86,9 @@ def _reach(found: Findings) -> Section:
 def _bursts(found: Findings, ranking: Result) -> Section:
     sheet, count = ranking._sheet(), ranking.dataset.sizes["burst"]
     grid = sheet.grids[0]
+    if grid.headings[-1] == "flags":  # they say more of a searched burst than its detectors do
+        rows = [[row[0], row[-1].replace(" ", ", "), *row[2:-1]] for row in grid.rows]
+        grid = Grid(["burst", "flags", *grid.headings[2:-1]], rows)
     # A table of m has no detectors or SNR to show.
     kept = [
         i for i in range(len(grid.headings)) if any(row[i] != "-" for row in grid.rows) or not i
@@ -106,7 +109,7 @@ def _bursts(found: Findings, ranking: Result) -> Section:
             f"γ, the share of lines that belong to that spectrum of {which}. m is the sum of pγ.",
         )
     paragraphs = [sheet.lead[0] + " SNR is in 1/√keV." * ("max SNR" in grid.headings)]
-    heading = "The bursts that weigh most" if found.weighed else "The most promising bursts"
+    heading = "The evidence of each burst" if found.weighed else "The most promising bursts"
     return Section(heading, paragraphs, shown, [Table(caption, grid, ranking)])
 
 
@@ -129,7 +132,8 @@ def _assumptions(found: Findings) -> Section:
     uncertain = any(widening(each) for each in (found.comparison, found.consistency) if each)
     central = ", at the model's central values" * uncertain
     caption = f"The results for {found.label} when one assumption changes{central}"
-    told = {*found.cautions, *found.answer(), *search_sections.influences(found)}
+    told = {*found.cautions, *found.answer(), *search_sections.influences(found, flagged=True)}
+    told |= {*search_sections.influences(found, flagged=False)}
     notes = [note for note in found.notes() if note not in told]
     inputs = [(found.sensitivity.attrs, prefix) for prefix in ("", "versus_")]
     notes += [
@@ -148,7 +152,7 @@ def part_for(found: Findings, banner: str = "", candidates: int = 3) -> Part:
     sections = [] if found.search is None else search_sections.bursts(found.search, candidates)
     sections.append(_posterior(found))
     if found.limit_map is not None:
-        sections.append(search_sections.limits(found.limit_map))
+        sections.append(search_sections.limits(found.limit_map, found.notes()))
     if found.consistency is not None:
         sections.append(_consistency(found.consistency))
     if found.scan is not None:
@@ -162,6 +166,6 @@ def part_for(found: Findings, banner: str = "", candidates: int = 3) -> Part:
         banner = "Simulated data, not real bursts" if simulated else "Set against simulated data"
     cautions = list(found.cautions)
     cautions += [note for note in found.notes() if "no detection is assumed" in note]
-    cautions += [note for note in search_sections.influences(found) if "flagged" in note]
+    cautions += search_sections.influences(found, flagged=True)
     title = survey_line(found.comparison.dataset)
     return Part(title, found.answer(), sections, cautions, banner, simulated)

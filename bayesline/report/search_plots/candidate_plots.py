@@ -39,14 +39,18 @@ def _draw_candidate(figure: Figure, burst: SearchedBurst) -> list[Axes]:
     figure.set_layout_engine("none")
 
     def panels(left: float, right: float, top: float, depth: float, heights: Any) -> list[Axes]:
-        box = {"left": left / _WIDTH, "right": right / _WIDTH, "top": 1 - top / height}
+        box: dict[str, Any] = {
+            "left": left / _WIDTH,
+            "right": right / _WIDTH,
+            "top": 1 - top / height,
+        }
         box |= {"bottom": 1 - (top + depth) / height, "hspace": 0.05}
         grid = figure.add_gridspec(len(heights), height_ratios=heights, **box)
-        return [style.ticked(figure.add_subplot(cell)) for cell in grid]
+        return [style.ticked(figure.add_subplot(grid[row])) for row in range(len(heights))]
 
     axes = panels(0.9, 7.6, _HEAD, _MAP - 0.7, z_plots.HEIGHTS)
     z_plots.draw_z(axes, burst, "all fitted channels, with the background dotted")
-    _facts(*panels(8.75, 12.9, _HEAD - 0.2, 2.1, [1]), burst=burst)
+    _facts(panels(8.75, 12.9, _HEAD - 0.2, 2.1, [1])[0], burst)
     if burst.has_candidate:
         axes += panels(9.4, 12.8, _HEAD + 2.65, _MAP - 3.35, [1])
         spectrum_plots.draw_strengths(axes[-1], burst)

@@ -37,9 +37,9 @@ def draw_pattern(ax: Axes, group: xr.Dataset) -> None:
     ax.margins(y=0.25)
     style.energy_ticks(ax.xaxis, energy[0], energy[-1])
     ax.legend(loc="upper right")
-    origin = textwrap.wrap(group.attrs["origin"], 50, max_lines=2, placeholder="…")
-    title = "\n".join([style.literal(instrument), *(style.literal(line, 60) for line in origin)])
-    style.annotate(ax, title, "channel energy (keV)", "source counts over the response's (%)")
+    origin = textwrap.wrap(f"{instrument}: {group.attrs['origin']}", 46, max_lines=3)
+    title = "\n".join(style.literal(line, 60) for line in origin)
+    style.annotate(ax, title, "channel energy (keV)", "excess of source counts (%)")
 
 
 def pattern(

@@ -124,7 +124,7 @@ class SearchedBurst:
         return [
             ("best candidate", self.kind),
             ("energy", f"{fitted('energy')} keV"),
-            ("width, σ", f"{fitted('sigma')} keV"),
+            ("width (σ)", f"{fitted('sigma')} keV"),
             ("strength", fitted("strength")),
             ("equivalent width", f"{fitted('equivalent_width')} keV"),
             ("from", time("t_start")),

@@ -23,6 +23,7 @@ HEIGHTS = (2.2, 1.0, 1.0)
 _MOST_POINTS = 130
 _LEAST_COUNTS = 10  # expected in a point; with fewer, a residual in σ is far from Gaussian
 _CLEAR = 3.0  # the source's σ in a point that needs no more channels
+_RESOLVED = 0.05  # in ln E: a scintillator makes any line about so wide
 _WIDEST = 0.25  # in ln E, of a point that has enough counts
 
 
@@ -40,8 +41,9 @@ def display_groups(
     expected = source + spectrum["background"].values
     finest, widest = (high[-1] - low[0]) / _MOST_POINTS, np.full(len(low), _WIDEST)
     for centre, sigma in lines:
-        near = (np.exp(high) > centre - 4 * sigma) & (np.exp(low) < centre + 3 * sigma)
-        widest[near] = np.clip(1.5 * sigma / centre, 0.06, _WIDEST)
+        seen = max(sigma / centre, _RESOLVED)
+        near = (high > math.log(centre) - 4 * seen) & (low < math.log(centre) + 3 * seen)
+        widest[near] = min(1.5 * seen, _WIDEST)
     # Whether a run of adjacent channels ends before each channel, or with the last.
     ends = np.r_[True, low[1:] - high[:-1] > (high - low)[1:] / 2, True]
     firsts, first = [], 0
@@ -73,7 +75,7 @@ def _points(ax: Axes, low: Floats, high: Floats, y: Floats, error: Floats, gid: 
 def _steps(ax: Axes, low: Floats, high: Floats, y: Floats, **look: Any) -> None:
     gap = np.append(low[1:] - high[:-1] > (high - low)[1:] / 2, False)
     xs = np.column_stack([low, high, np.where(gap, np.nan, high)]).ravel()
-    ax.plot(xs, np.repeat(y, 3), **({"linewidth": 1.1} | look))
+    ax.plot(xs, np.repeat(y, 3), linewidth=1.1, **look)
 
 
 def draw_detector(axes: Sequence[Axes], burst: SearchedBurst, index: int, key: bool = True) -> None:
@@ -199,7 +201,7 @@ def draw_strengths(ax: Axes, burst: SearchedBurst, heading: str = "") -> None:
         words = "blind" if math.isnan(own[place]) else f"{own[place]:.2g} ± {errors[place]:.2g}"
         look: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "center", "fontsize": 8}
         ax.text(place, (bottom + top) / 2, words * burst.has_candidate, color=style.GREY, **look)
-    names = [style.literal(name, 8) for name in detectors["name"].values]
+    names = [style.literal(name, 12 if len(own) < 4 else 8) for name in detectors["name"].values]
     ax.set_xticks(places, names, rotation=90 * (len("  ".join(names)) > 36))
     ax.set_xlim(-0.6, len(own) - 0.4)
     title = "each detector's strength, and the joint one"

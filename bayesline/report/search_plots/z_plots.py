@@ -31,7 +31,8 @@ def _light_curve(ax: Axes, burst: SearchedBurst) -> None:
     if burst.has_candidate:
         ax.axvspan(burst["t_start"], burst["t_stop"], color=style.ORANGE, alpha=0.2, linewidth=0)
     ax.set_xlim(start[0], stop[-1])
-    ax.set_ylim(bottom=min(0, np.nanmin(curves["rate"].values, initial=0)))
+    rate = curves["rate"].values
+    ax.set_ylim(1.1 * np.nanmin(rate, initial=0), 1.1 * np.nanmax(rate, initial=0) or 1)
     ax.locator_params(axis="y", nbins=4)
     ax.tick_params(labelbottom=False)
 

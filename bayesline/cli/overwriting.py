@@ -35,9 +35,11 @@ def protecting_files(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def protected(force: bool = False, **options: Any) -> None:
-        if not force:
+        if not force and command.__name__ != "demo":  # whose --out is a folder
             _check_early(command.__name__, options)
-        elif not any(isinstance(options.get(key), str) for key in (*_FILES, *_FOLDERS, "spectra")):
+        if force and not any(
+            isinstance(options.get(key), str) for key in (*_FILES, *_FOLDERS, "spectra")
+        ):
             warn("--force has no effect here: no file is written.")
         with nullcontext() if force else vetting(_check_replacement):
             command(**options)

@@ -12,10 +12,10 @@ import warnings
 from pathlib import Path
 
 import bayesline as bl
-from bayesline.lines.result import Search
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.lines.simulated import simulated_bursts
+from bayesline.lines.stored.result import Search
 
 LINE = "absorption:60,6,0.7"
 SCATTERED = {"energy_scatter": 0.4, "strength_scatter": 0.3}

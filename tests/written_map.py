@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.special import ndtr
 from written_search import LINE, search_of
 
-from bayesline.lines.templates import STRENGTHS
+from bayesline.lines.scoring.templates import STRENGTHS
 
 ENERGIES = 10 ** ((np.arange(16, 28) + 0.5) / 12)
 

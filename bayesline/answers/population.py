@@ -41,7 +41,7 @@ FIGURES = {
 }
 _QUANTILES = ("median", "interval_low", "interval_high")
 _KINDS = {"both": (-1, 1), "absorption": (-1,), "emission": (1,)}
-_MOST_DRAWS, _MOST_CHAINS, _MOST_POINTWISE = 100_000, 16, 10**8
+_MOST_DRAWS, _MOST_POINTWISE = 200_000, 10**8
 _PRIOR_DRAWS = 4000
 
 
@@ -131,16 +131,15 @@ def population(
     energy_range
         The lines' energies in keV. By default, all that the bursts cover.
     draws, tune, chains
-        At most 100,000 steps of each sort, in each of at most 16 chains.
+        As in `fit`, and with at most 200,000 draws in all.
     pointwise
         Keep each burst's log likelihood, for ArviZ's LOO.
     """
     prior, level, limits = load_prior(prior), require_level(level), energy_limits(energy_range)
     if kind not in _KINDS:
         raise InputError(f"unknown kind of line {kind!r}. {suggestion(kind, _KINDS)}")
-    for name, count in (("draws", draws), ("tune", tune), ("chains", chains)):
-        require_count(name, count, at_most=_MOST_CHAINS if name == "chains" else _MOST_DRAWS)
-    settings = Sampling.checked(seed, draws, tune, chains, pointwise)
+    settings = Sampling.checked(seed, *nuts.require_run(draws, tune, chains), pointwise)
+    require_count("chains × draws", settings.chains * settings.draws, at_most=_MOST_DRAWS)
     grid = _cut(load_grid(search, model, persistence), kind, limits)
     if pointwise and len(grid.bursts) * settings.draws * settings.chains > _MOST_POINTWISE:
         raise InputError(

@@ -11,6 +11,7 @@ import pandas as pd
 from bayesline.arrays import Floats, Integers
 from bayesline.errors import InputError
 from bayesline.storage.results import Result
+from bayesline.survey import plausibility
 from bayesline.tables.read_table import read_table
 from bayesline.tables.table import Table
 
@@ -73,7 +74,8 @@ def read_outcomes(source: Any) -> Outcomes:
         table.refuse(~table.flags("injected"), "injected", "marks a spectrum without a line")
     table.units["snr"] = table.units.get("snr", "").removeprefix("keV^-1/2")
     snr, angle = table.numbers("snr"), table.numbers("angle", "deg")
-    table.refuse((angle < 0) | (angle > 180), "angle", "is not between 0 and 180 degrees")
+    plausibility.require_angles(table, angle)
+    plausibility.check_angles(angle, table.source)
     # The model has p = 0 at such an SNR, whatever its parameters.
     kept = (snr > 0) & (trials > 0)
     if not kept.any():
@@ -107,12 +109,14 @@ def _pooled(rows: pd.DataFrame) -> pd.DataFrame:
     """Merge equal rows, and in a long table those within 0.5% in SNR and 1°, at their mean.
 
     That bounds the cost of sampling, and errs only in second order: by at most 1e-4 in p at a
-    width of 0.14 and a slope up to 1.
+    width of 0.14 and a slope up to 1. Several groups, each with rows of its own, are merged
+    within 2%, which errs by 2e-4.
     """
     rows = rows.groupby(["group", "snr", "angle"], as_index=False).sum()
     if len(rows) <= _POOL_ABOVE:
         return rows
-    cells = [np.floor(np.log(rows["snr"]) / 0.005).to_numpy(), np.floor(rows["angle"]).to_numpy()]
+    step = 0.02 if rows["group"].nunique() > 1 else 0.005
+    cells = [np.floor(np.log(rows["snr"]) / step).to_numpy(), np.floor(rows["angle"]).to_numpy()]
     place = ["snr", "angle"]
     rows[place] = rows[place].mul(rows["trials"], axis=0)
     rows = rows.groupby([rows.pop("group"), *cells]).sum().reset_index("group")

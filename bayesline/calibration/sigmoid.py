@@ -18,14 +18,14 @@ from bayesline.calibration.goodness import goodness_of_fit
 from bayesline.calibration.outcomes import Outcomes, read_outcomes
 from bayesline.calibration.searched_outcomes import holds_search, search_outcomes
 from bayesline.calibration.sigmoid_model import sigmoid_model
-from bayesline.errors import InputError, require_count, require_number, warn
+from bayesline.errors import InputError, recorded_warnings, require_count, require_number, warn
 from bayesline.hypothesis.detectability import Sigmoid
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.uncertainty import Spread, Uncertainty
 from bayesline.inference import nuts
 from bayesline.storage.results import labelled
 
-_MOST_DRAWS, _MOST_GROUPS = 100_000, 5000
+_MOST_DRAWS, _MOST_SHIFTS = 100_000, 5_000_000
 _ONE_ANGLE = 0.02  # a range of cos θ too small to show a slope
 _ANGLE_STEP = 5.0  # deg
 
@@ -74,19 +74,21 @@ def calibrate(
     level, seed = require_number("level", level, above=0, below=1), nuts.choose_seed(seed)
     draws = require_count("draws", draws, at_least=20, at_most=_MOST_DRAWS)
     if scatter is not None:
-        scatter = require_number("scatter", scatter, at_least=0, at_most=3)
+        scatter = require_number("scatter", scatter, at_least=1e-4 if scatter else 0, at_most=3)
+    on_reading: list[str] = []
     if holds_search(injections):
         data = search_outcomes(injections, line, seed)
     else:
-        data = read_outcomes(injections)
+        with recorded_warnings() as on_reading:
+            data = read_outcomes(injections)
         if line is not None:
             warn("The line has no effect: it chooses among a search's lines, and this is a table.")
     if data.groups == 1 and scatter is None:
         scatter = 0.0
-    if data.groups > _MOST_GROUPS and scatter != 0:
+    if data.groups * draws > _MOST_SHIFTS and scatter != 0:
         raise InputError(
-            f"a scatter is fitted among at most {_MOST_GROUPS:,} {data.grouped_by}s, and the table "
-            f"has {data.groups:,}; keep fewer, or hold the scatter at 0"
+            f"draws times {data.grouped_by}s must be at most {_MOST_SHIFTS:,}, and there are "
+            f"{data.groups:,} {data.grouped_by}s; draw fewer, or hold the scatter at 0"
         )
     cautions = table_cautions(data)
     if angle_slope is None and np.ptp(np.cos(np.radians(data.angle))) < _ONE_ANGLE:
@@ -109,7 +111,9 @@ def calibrate(
         seed=seed,
         draws=draws,
         tune=500,
-        target_accept=0.95 if scatter is None else 0.9,
+        target_accept=0.9,
+        # Until NUTS has learned the scales, which differ a hundredfold, long paths are wasted.
+        nuts={"early_max_treedepth": 4},
     )
     posterior = groups["posterior"] = groups["posterior"].drop_dims("free_dim_0", errors="ignore")
     free = [key for key in PARAMETERS if key in groups["posterior"]]
@@ -134,6 +138,7 @@ def calibrate(
     cautions += nuts.doubts(report)
     for caution in cautions:
         warn(caution)
+    cautions = on_reading + cautions
     # The model file is handed on without this output, so it carries the cautions itself.
     model = model.replace(cautions=cautions)
 

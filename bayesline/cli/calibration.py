@@ -8,6 +8,7 @@ from typer import Argument, Option
 from bayesline.cli import options
 from bayesline.cli.injecting import inject
 from bayesline.cli.output import check_destination, deliver, tell
+from bayesline.cli.population import check_plot
 from bayesline.cli.table_out import Range, TableOut, check_table, deliver_table, two_values
 from bayesline.errors import InputError
 
@@ -97,11 +98,9 @@ def calibrate(
     from bayesline.storage.models import save_model
 
     check_destination(out, injections)
-    check_destination(plot, injections)
+    check_plot(plot, out, injections)
     if out is not None and Path(out).suffix.lower() in (".csv", ".tex", ".json", *_PICTURES):
         raise InputError(f"{out}: the model is written as .toml, or the result as .nc")
-    if plot is not None and (plot == out or Path(plot).suffix.lower() not in _PICTURES):
-        raise InputError(f"{plot}: the plot needs a file of its own, ending in .png, .pdf or .svg")
     result = fit_sigmoid(
         injections,
         line=line,

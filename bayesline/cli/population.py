@@ -54,9 +54,11 @@ def population(
         Option("--range", metavar="LO HI", help="The lines' keV. By default, all that is covered."),
     ] = None,
     seed: use.Seed = None,
-    draws: Annotated[int, Option(help="Draws in each chain; at most 100,000.")] = 1000,
-    tune: Annotated[int, Option(help="Tuning steps before them; at most 100,000.")] = 300,
-    chains: Annotated[int, Option(help="The number of chains; at most 16.")] = 4,
+    draws: Annotated[int, Option(help="Draws in each chain; at most 200,000 in all.")] = 1000,
+    tune: Annotated[
+        int, Option(help="Tuning steps before them; at most 2,000,000 steps in all.")
+    ] = 300,
+    chains: Annotated[int, Option(help="The number of chains; at most 100.")] = 4,
     pointwise: Annotated[
         bool, Option("--pointwise", help="Store each burst's log likelihood, for ArviZ's LOO.")
     ] = False,

@@ -105,7 +105,7 @@ def test_bad_input_is_named(cli, tmp_path):
         (["map", search, "--plot", tmp_path / "map.gif"], ".png"),
         (["map", search, "--out", search], "is an input"),
         (["population", search, "--draws", 10**9], "at most"),
-        (["population", search, "--chains", 100], "at most"),
+        (["population", search, "--chains", 101], "at most"),
         (["population", search, "--kind", "emision"], "emission"),
         (["population", search, "--range", 500, 900], "no energy"),
     ]:

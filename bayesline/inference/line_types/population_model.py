@@ -20,7 +20,7 @@ from scipy import special
 from bayesline.arrays import Floats
 from bayesline.hypothesis.priors import Beta, LogUniform, Prior
 from bayesline.inference.line_types.gaussian_mixture import Mixture, normalised
-from bayesline.lines.templates import CELLS_PER_DECADE
+from bayesline.lines.scoring.templates import CELLS_PER_DECADE
 
 #: The grid's steps in ln E and in ln |strength|. No scatter is taken to be below half a step.
 ENERGY_STEP, STRENGTH_STEP = math.log(10) / CELLS_PER_DECADE, math.log(10) / 5

@@ -3,7 +3,7 @@
     python analyses/gbm_pattern.py FOLDER [PATTERN.nc]
 
 FOLDER has one subfolder of CSPEC files and responses for each burst. To renew the shipped pattern,
-name bayesline/lines/gbm_pattern.nc as PATTERN.nc.
+name bayesline/lines/patterns/gbm_pattern.nc as PATTERN.nc.
 """
 
 import sys

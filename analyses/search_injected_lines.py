@@ -20,9 +20,9 @@ from scipy import optimize, special
 from bayesline.errors import InputError
 from bayesline.lines.inputs import Selection, find_bursts, places
 from bayesline.lines.learning import pattern_from
-from bayesline.lines.pattern import channel_scatter, corrected, patterns_for, smooth_errors
-from bayesline.lines.pattern_fit import measure
-from bayesline.lines.projection import Linearised, Projection
+from bayesline.lines.patterns.pattern import channel_scatter, corrected, patterns_for, smooth_errors
+from bayesline.lines.patterns.pattern_fit import measure
+from bayesline.lines.scoring.projection import Linearised, Projection
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.progress import progress

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 import bayesline as bl
-from bayesline.lines.result import Search
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.lines.simulated import DEFAULT_LINE, simulated_bursts
+from bayesline.lines.stored.result import Search
 from bayesline.progress import progress
 
 SHARES = (0.0, 0.1, 0.5, 1.0)

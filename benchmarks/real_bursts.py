@@ -12,7 +12,7 @@ from timing import MissingError, Options, Row, medians, run
 
 import bayesline as bl
 from bayesline.lines.inputs import Selection, find_bursts
-from bayesline.lines.templates import family
+from bayesline.lines.scoring.templates import family
 from bayesline.spectral.binned import BinnedBurst
 
 BURST = "bn090424592"  # three NaI and a BGO

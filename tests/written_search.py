@@ -5,7 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from bayesline.lines.result import Search
+from bayesline.lines.stored.result import Search
 
 LINE = "absorption:60,6,0.7"
 #: Two bins of 1 s. Lines of the whole burst are in class 0, and those of one bin in class 1.

@@ -19,7 +19,7 @@ from bayesline.survey.lightcurves import LightCurves
 from bayesline.survey.searched import SearchSurvey
 
 if TYPE_CHECKING:
-    from bayesline.lines.result import Search
+    from bayesline.lines.stored.result import Search
 
 
 def reduce(

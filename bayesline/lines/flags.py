@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from bayesline.bursts.flags import FLAGS as BURST_FLAGS
-from bayesline.lines.refit import Candidate
+from bayesline.lines.candidates.refit import Candidate
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.instrument_defaults import defaults_for
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from bayesline.files import replacing
 from bayesline.lines.settings import Settings
-from bayesline.lines.stored_layout import LAYOUT, Record
+from bayesline.lines.stored.stored_layout import LAYOUT, Record
 from bayesline.version import FORMAT_VERSION
 
 

@@ -11,8 +11,8 @@ from bayesline.errors import InputError
 from bayesline.files import PathLike
 from bayesline.instruments.reading import without_fits_warnings
 from bayesline.lines.inputs import BurstFiles, Selection, find_bursts, places
-from bayesline.lines.learned import LearnedPattern
-from bayesline.lines.pattern_fit import Measurement, fit_pattern, measure
+from bayesline.lines.patterns.learned import LearnedPattern
+from bayesline.lines.patterns.pattern_fit import Measurement, fit_pattern, measure
 from bayesline.lines.search import entry, none_usable, nothing_found
 from bayesline.lines.settings import energy_limits
 from bayesline.parallel import map_tasks, single_threaded_blas

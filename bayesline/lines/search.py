@@ -16,13 +16,13 @@ from bayesline.errors import InputError, recorded_warnings, warn
 from bayesline.files import PathLike, require_writable
 from bayesline.instruments.inventory import LeftOut
 from bayesline.instruments.reading import without_fits_warnings
-from bayesline.lines.assembly import distinct
 from bayesline.lines.inputs import BurstFiles, Selection, find_bursts, places
 from bayesline.lines.kept import Outcome, Store, fingerprint
-from bayesline.lines.learned import LearnedPattern
-from bayesline.lines.result import Search
+from bayesline.lines.patterns.learned import LearnedPattern
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
+from bayesline.lines.stored.assembly import distinct
+from bayesline.lines.stored.result import Search
 from bayesline.parallel import map_tasks, single_threaded_blas
 from bayesline.tables.read_table import TableLike
 

@@ -11,16 +11,17 @@ import numpy as np
 
 from bayesline.arrays import Floats
 from bayesline.errors import InputError
-from bayesline.lines import flags, record
-from bayesline.lines.pattern import channel_scatter, corrected, patterns_for, smooth_errors
-from bayesline.lines.projection import Linearised, Projection, SmoothErrors
-from bayesline.lines.refit import Candidate, IntervalFit
-from bayesline.lines.samples import Samples
-from bayesline.lines.scan import Peak, Scan, scan_burst
-from bayesline.lines.scores import Scores
+from bayesline.lines import flags
+from bayesline.lines.candidates.refit import Candidate, IntervalFit
+from bayesline.lines.candidates.widening import failing, widening
+from bayesline.lines.patterns.pattern import channel_scatter, corrected, patterns_for, smooth_errors
+from bayesline.lines.scoring.projection import Linearised, Projection, SmoothErrors
+from bayesline.lines.scoring.samples import Samples
+from bayesline.lines.scoring.scan import Peak, Scan, scan_burst
+from bayesline.lines.scoring.scores import Scores
+from bayesline.lines.scoring.templates import Templates, family, given_templates, with_bends
 from bayesline.lines.settings import Settings
-from bayesline.lines.templates import Templates, family, given_templates, with_bends
-from bayesline.lines.widening import failing, widening
+from bayesline.lines.stored import record
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.binning import require_searchable
 from bayesline.spectral.continuum import ContinuumFit, SplineContinuum, fit_continua, signal_squared

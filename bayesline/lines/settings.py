@@ -10,9 +10,9 @@ import numpy as np
 from bayesline.arrays import Integers, Interval
 from bayesline.errors import InputError, require_count, require_number
 from bayesline.files import PathLike
-from bayesline.lines.learned import LearnedPattern, load_patterns
-from bayesline.lines.pattern import Pattern
-from bayesline.lines.templates import CELLS, cell_centres
+from bayesline.lines.patterns.learned import LearnedPattern, load_patterns
+from bayesline.lines.patterns.pattern import Pattern
+from bayesline.lines.scoring.templates import CELLS, cell_centres
 from bayesline.spectral.shapes import Line
 
 MAX_LINES = 100

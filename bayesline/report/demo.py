@@ -10,10 +10,10 @@ from pathlib import Path
 from bayesline.answers.fit import fit
 from bayesline.display import number, percent
 from bayesline.files import PathLike, at_home, require_writable, write_text
-from bayesline.lines.result import Search
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.lines.simulated import simulated_bursts
+from bayesline.lines.stored.result import Search
 from bayesline.report.page.content import render
 from bayesline.report.page.findings import Findings, investigate
 from bayesline.report.page.sections import part_for

@@ -6,16 +6,21 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from bayesline.lines.interval_sums import SCORE
-from bayesline.lines.p_value import NullDraws
-from bayesline.lines.pattern import assumed_pattern, channel_scatter, corrected, smooth_errors
-from bayesline.lines.projection import Linearised, Projection
-from bayesline.lines.reference import Reference
-from bayesline.lines.refit import IntervalFit
-from bayesline.lines.scan import scan_burst
-from bayesline.lines.scores import Scores
+from bayesline.lines.candidates.refit import IntervalFit
+from bayesline.lines.patterns.pattern import (
+    assumed_pattern,
+    channel_scatter,
+    corrected,
+    smooth_errors,
+)
+from bayesline.lines.scoring.interval_sums import SCORE
+from bayesline.lines.scoring.p_value import NullDraws
+from bayesline.lines.scoring.projection import Linearised, Projection
+from bayesline.lines.scoring.reference import Reference
+from bayesline.lines.scoring.scan import scan_burst
+from bayesline.lines.scoring.scores import Scores
+from bayesline.lines.scoring.templates import family
 from bayesline.lines.simulated import simulated_bursts
-from bayesline.lines.templates import family
 from bayesline.spectral.continuum import SplineContinuum, fit_continua
 
 

@@ -7,10 +7,10 @@ import pytest
 
 import bayesline as bl
 from bayesline.lines.inputs import Selection, find_bursts
-from bayesline.lines.learned import load_patterns
 from bayesline.lines.learning import pattern_from
-from bayesline.lines.pattern import LENGTH
-from bayesline.lines.pattern_fit import measure
+from bayesline.lines.patterns.learned import load_patterns
+from bayesline.lines.patterns.pattern import LENGTH
+from bayesline.lines.patterns.pattern_fit import measure
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.lines.simulated import simulated_bursts

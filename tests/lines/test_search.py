@@ -11,10 +11,10 @@ import pytest
 import xarray as xr
 
 import bayesline as bl
-from bayesline.lines.result import Search
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.lines.simulated import simulated_bursts
+from bayesline.lines.stored.result import Search
 from bayesline.spectral.binning import MAX_TIME_BINS
 
 LINE = "absorption:60,6,1.5"

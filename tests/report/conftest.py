@@ -9,10 +9,10 @@ import pytest
 from report.reading import AWKWARD
 
 from bayesline.cli.main import main
-from bayesline.lines.result import Search
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.lines.simulated import simulated_bursts
+from bayesline.lines.stored.result import Search
 
 
 def _run(folder, *arguments):

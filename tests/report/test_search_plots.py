@@ -12,10 +12,10 @@ from PIL import Image
 from report.reading import AWKWARD, curve, title
 
 import bayesline as bl
-from bayesline.lines.result import Search
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.lines.simulated import simulated_bursts
+from bayesline.lines.stored.result import Search
 from bayesline.report.search_plots import save_plots
 from bayesline.report.search_plots.saving import file_stems
 from bayesline.report.search_plots.spectrum_plots import display_groups
@@ -125,7 +125,7 @@ def test_files_stay_in_their_folder_whatever_a_burst_is_called(burst, tmp_path):
 
 
 def test_the_shipped_pattern_shows_the_k_edge_in_percent():
-    from bayesline.lines.learned import SHIPPED
+    from bayesline.lines.patterns.learned import SHIPPED
 
     energy, offset = curve(ax := bl.plot.pattern(SHIPPED), "offset")
     assert title(ax).startswith("GBM-NaI") and 33 < energy[offset.argmax()] < 42

@@ -9,10 +9,10 @@ from scipy import stats
 from written_search import LINE, search_of
 
 import bayesline as bl
-from bayesline.lines.result import Search
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.lines.simulated import simulated_bursts
+from bayesline.lines.stored.result import Search
 
 
 @pytest.fixture(scope="module")

@@ -16,12 +16,12 @@ from bayesline.storage.searches import load_search
 from bayesline.survey.searched import SearchSurvey
 
 if TYPE_CHECKING:
-    from bayesline.lines.result import Search
+    from bayesline.lines.stored.result import Search
 
 
 def merge_searches(searches: Sequence[SearchSurvey], name: str | None) -> Search:
     """Return one search with all that these hold, so that it can still be mapped and reported."""
-    from bayesline.lines.result import Search
+    from bayesline.lines.stored.result import Search
 
     wholes = [load_search(search, None) for search in searches]
     merged = Search.merged([Search(whole.dataset, whole.groups) for whole in wholes])

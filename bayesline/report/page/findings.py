@@ -30,7 +30,7 @@ from bayesline.inference.posterior import require_level
 from bayesline.inference.preparation import prepare_pair
 from bayesline.inference.searched.choice import Choice
 from bayesline.likelihood.reduced import ReducedSurvey
-from bayesline.lines.result import Search
+from bayesline.lines.stored.result import Search
 from bayesline.storage.models import ModelLike
 from bayesline.storage.results import Result
 from bayesline.storage.searches import load_search

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from bayesline.answers.limit_map import LimitMap
 from bayesline.display import Grid, counted, number, percent
 from bayesline.lines.flags import FLAGS
-from bayesline.lines.result import Search
+from bayesline.lines.stored.result import Search
 from bayesline.report import map_plots, posterior_plots, style
 from bayesline.report.page.content import Picture, Section, Table, joined_picture, pictures
 from bayesline.report.page.findings import Findings

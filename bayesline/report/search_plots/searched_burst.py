@@ -12,7 +12,7 @@ import xarray as xr
 from bayesline.display import number
 from bayesline.errors import InputError, quoted, suggestion
 from bayesline.files import PathLike
-from bayesline.lines.result import Search
+from bayesline.lines.stored.result import Search
 from bayesline.report import style
 from bayesline.storage.results import Result
 from bayesline.storage.searches import load_search

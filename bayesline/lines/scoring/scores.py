@@ -11,10 +11,10 @@ from bayesline.arrays import Floats, Integers
 from bayesline.hypothesis.persistence import Uniform
 from bayesline.likelihood.durations import CLASSES, intervals, persistence_clock
 from bayesline.likelihood.weights import Cells
-from bayesline.lines import interval_sums
-from bayesline.lines.interval_sums import INFORMATION, Intervals
-from bayesline.lines.projection import Projection, Singles
-from bayesline.lines.templates import Templates
+from bayesline.lines.scoring import interval_sums
+from bayesline.lines.scoring.interval_sums import INFORMATION, Intervals
+from bayesline.lines.scoring.projection import Projection, Singles
+from bayesline.lines.scoring.templates import Templates
 from bayesline.parallel import until_stopped
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.continuum import ContinuumFit

@@ -13,12 +13,12 @@ from bayesline.display import counted, some
 from bayesline.errors import InputError
 from bayesline.instruments.names import burst_key
 from bayesline.likelihood.durations import CLASSES
-from bayesline.lines.family_evidence import describe_family
-from bayesline.lines.learned import pattern_curves
-from bayesline.lines.samples import SAMPLES
+from bayesline.lines.patterns.learned import pattern_curves
+from bayesline.lines.scoring.family_evidence import describe_family
+from bayesline.lines.scoring.samples import SAMPLES
+from bayesline.lines.scoring.templates import CELLS_PER_DECADE, MAP_WIDTH, STRENGTHS, cell_centres
 from bayesline.lines.settings import Settings
-from bayesline.lines.stored_layout import LAYOUT, RAGGED, Record
-from bayesline.lines.templates import CELLS_PER_DECADE, MAP_WIDTH, STRENGTHS, cell_centres
+from bayesline.lines.stored.stored_layout import LAYOUT, RAGGED, Record
 from bayesline.spectral.shapes import Line
 from bayesline.storage.results import Result, labelled
 

@@ -18,7 +18,7 @@ from scipy.linalg import block_diag
 from bayesline.arrays import Floats
 from bayesline.errors import InputError
 from bayesline.lines.flags import data_flags
-from bayesline.lines.pattern import (
+from bayesline.lines.patterns.pattern import (
     LENGTH,
     Pattern,
     channel_means,
@@ -29,7 +29,7 @@ from bayesline.lines.pattern import (
     rough_energies,
     wiggles,
 )
-from bayesline.lines.projection import Linearised, Singles, SmoothErrors
+from bayesline.lines.scoring.projection import Linearised, Singles, SmoothErrors
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.continuum import SplineContinuum, fit_continua, signal_squared
 from bayesline.spectral.instrument_defaults import defaults_for

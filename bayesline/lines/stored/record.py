@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from bayesline.arrays import Floats, Integers
-from bayesline.lines.family_evidence import family_evidence, log_mean
-from bayesline.lines.refit import Candidate
-from bayesline.lines.samples import Samples
-from bayesline.lines.scan import Scan
-from bayesline.lines.scores import Scores
-from bayesline.lines.stored_layout import LAYOUT, Record
-from bayesline.lines.templates import Templates
+from bayesline.lines.candidates.refit import Candidate
+from bayesline.lines.scoring.family_evidence import family_evidence, log_mean
+from bayesline.lines.scoring.samples import Samples
+from bayesline.lines.scoring.scan import Scan
+from bayesline.lines.scoring.scores import Scores
+from bayesline.lines.scoring.templates import Templates
+from bayesline.lines.stored.stored_layout import LAYOUT, Record
 
 _SHAPE = ("energy", "sigma", "strength", "equivalent_width")
 _LEVEL = 0.9  # of the ranges of a candidate's start and stop

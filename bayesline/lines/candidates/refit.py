@@ -15,10 +15,10 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.special import chdtrc
 
 from bayesline.arrays import Floats, Integers
-from bayesline.lines.line_model import LineModel, Prediction
-from bayesline.lines.projection import Projection, SmoothErrors
-from bayesline.lines.scan import Peak
-from bayesline.lines.templates import FINEST
+from bayesline.lines.candidates.line_model import LineModel, Prediction
+from bayesline.lines.scoring.projection import Projection, SmoothErrors
+from bayesline.lines.scoring.scan import Peak
+from bayesline.lines.scoring.templates import FINEST
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.continuum import ContinuumFit, signal_squared
 from bayesline.spectral.fit_statistics import misfit

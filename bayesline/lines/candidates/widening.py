@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bayesline.arrays import Floats, Integers
-from bayesline.lines.pattern import channel_scatter
-from bayesline.lines.projection import Linearised, SmoothErrors
-from bayesline.lines.refit import Candidate
+from bayesline.lines.candidates.refit import Candidate
+from bayesline.lines.patterns.pattern import channel_scatter
+from bayesline.lines.scoring.projection import Linearised, SmoothErrors
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.continuum import ContinuumFit, descend
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayesline.arrays import Floats
-from bayesline.lines.scores import Scores, TemplateScores
-from bayesline.lines.templates import MAP_WIDTH, Templates
+from bayesline.lines.scoring.scores import Scores, TemplateScores
+from bayesline.lines.scoring.templates import MAP_WIDTH, Templates
 from bayesline.spectral.binned import BinnedBurst
 
 SAMPLES = 48

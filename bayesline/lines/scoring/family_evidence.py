@@ -12,8 +12,8 @@ import numpy as np
 
 from bayesline.arrays import Floats, Integers
 from bayesline.likelihood.durations import CLASSES
-from bayesline.lines.scan import Scan
-from bayesline.lines.templates import (
+from bayesline.lines.scoring.scan import Scan
+from bayesline.lines.scoring.templates import (
     HIGHEST_HARMONIC,
     MAP_WIDTH,
     STRENGTHS,

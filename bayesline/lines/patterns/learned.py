@@ -15,7 +15,7 @@ import xarray as xr
 from bayesline.display import Grid, Sheet, counted, number
 from bayesline.errors import InputError
 from bayesline.files import PathLike, at_home
-from bayesline.lines.pattern import Pattern
+from bayesline.lines.patterns.pattern import Pattern
 from bayesline.storage.results import Result, labelled
 from bayesline.tables import netcdf
 

@@ -14,10 +14,10 @@ from bayesline.display import Grid, Sheet, counted, number
 from bayesline.errors import InputError, suggestion
 from bayesline.files import PathLike
 from bayesline.instruments.names import burst_key
-from bayesline.lines import assembly
 from bayesline.lines.flags import FLAGS
 from bayesline.lines.settings import Settings
-from bayesline.lines.stored_layout import LAYOUT, RAGGED, Record
+from bayesline.lines.stored import assembly
+from bayesline.lines.stored.stored_layout import LAYOUT, RAGGED, Record
 from bayesline.storage.results import Result
 from bayesline.tables.export import table_format, write_table
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesline.arrays import Floats, Integers
 from bayesline.errors import InputError
-from bayesline.lines.projection import SmoothErrors
+from bayesline.lines.scoring.projection import SmoothErrors
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.continuum import ContinuumFit, signal_squared
 from bayesline.spectral.instrument_defaults import defaults_for

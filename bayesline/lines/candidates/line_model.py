@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesline.arrays import Floats
-from bayesline.lines.templates import gaussians
+from bayesline.lines.scoring.templates import gaussians
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.continuum import SplineContinuum
 

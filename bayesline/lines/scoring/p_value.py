@@ -14,9 +14,9 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from bayesline.arrays import Floats
-from bayesline.lines import interval_sums
-from bayesline.lines.scores import Scores, TemplateScores, black, information_floor
-from bayesline.lines.templates import Templates
+from bayesline.lines.scoring import interval_sums
+from bayesline.lines.scoring.scores import Scores, TemplateScores, black, information_floor
+from bayesline.lines.scoring.templates import Templates
 
 _BATCH = 4_000_000  # time bins × draws × channels that are cleaned at a time
 

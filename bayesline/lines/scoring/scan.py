@@ -11,11 +11,11 @@ from scipy.special import ndtr
 
 from bayesline.arrays import Floats
 from bayesline.likelihood.durations import CLASSES
-from bayesline.lines import interval_sums
-from bayesline.lines.interval_sums import LEAST, LEVELS, SCORE, STEP
-from bayesline.lines.p_value import NullDraws, rough_level
-from bayesline.lines.scores import Scores, TemplateScores
-from bayesline.lines.templates import Templates
+from bayesline.lines.scoring import interval_sums
+from bayesline.lines.scoring.interval_sums import LEAST, LEVELS, SCORE, STEP
+from bayesline.lines.scoring.p_value import NullDraws, rough_level
+from bayesline.lines.scoring.scores import Scores, TemplateScores
+from bayesline.lines.scoring.templates import Templates
 
 _DRAWS, _MOST_DRAWS = 32, 256
 _DRAW_CELLS = 64_000_000  # time bins × channels × draws that are held at once

@@ -18,8 +18,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesline.arrays import Floats
-from bayesline.lines.pattern import channel_scatter
-from bayesline.lines.projection import SmoothErrors
+from bayesline.lines.patterns.pattern import channel_scatter
+from bayesline.lines.scoring.projection import SmoothErrors
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.continuum import ContinuumFit
 

@@ -1,0 +1,1 @@
+"""Peaks fitted in full."""

@@ -1,0 +1,1 @@
+"""An instrument's repeating errors: what they are, how they are learned, and their files."""

@@ -1,0 +1,1 @@
+"""Every template's score in every interval, with its trials and its evidence."""

@@ -1,6 +1,6 @@
 """What could a line search of some Fermi GBM bursts say about f, starting from their FITS files?
 
-Nobody searched these bursts for lines: the limit is what a search would give if it found none.
+This searches no spectrum (gbm_search.py does): the limit is that of a search that finds no line.
 The detectability is BATSE's, which for GBM is an assumption; gbm_calibrated.py measures it.
 
     python analyses/gbm_survey.py MISSION_DATA [--out FOLDER]

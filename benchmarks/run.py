@@ -36,7 +36,11 @@ BENCHMARKS = {
     "joint": "nuts.joint_sampling",
     "inject": "injections.against_scipy",
 }
-_SEARCH = [name for name, at in BENCHMARKS.items() if at.startswith(("real_bursts", "searching"))]
+GROUPS = {
+    "search": ["3ml", "catalogue", "ingest", "bursts", "bins", "stored"],
+    "sampling": ["nuts", "joint"],
+    "all": list(BENCHMARKS),
+}
 _COMPARISONS = {"≥": operator.ge, "≤": operator.le, "<": operator.lt}
 
 
@@ -56,14 +60,15 @@ def _line(name: str, row: Row) -> str:
 def main() -> None:
     """Run the benchmarks that were asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
-    names = f"{', '.join(BENCHMARKS)}; or search, for the first {len(_SEARCH)} (default: all)"
+    names = f"{', '.join([*BENCHMARKS, *GROUPS])} (default: all but sampling, which is slow)"
     parser.add_argument("only", nargs="*", help=names)
     data = os.environ.get("BAYESLINE_TEST_DATA") or None
     parser.add_argument("--data", type=Path, default=data, help="the tests' mission files")
     parser.add_argument("--peer", metavar="PYTHON", help="an interpreter that has 3ML")
     parser.add_argument("--quick", action="store_true", help="tiny sizes: checks that they run")
     arguments = parser.parse_args()
-    chosen = [n for word in arguments.only for n in (_SEARCH if word == "search" else [word])]
+    chosen = [name for word in arguments.only for name in GROUPS.get(word, [word])]
+    chosen = chosen or [name for name in BENCHMARKS if name not in GROUPS["sampling"]]
     for name in set(chosen) - BENCHMARKS.keys():
         parser.error(f"no benchmark {name!r}")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "pymc"))
@@ -74,7 +79,7 @@ def main() -> None:
     remarks = []
     with tempfile.TemporaryDirectory() as scratch:
         options = Options(arguments.quick, arguments.data, arguments.peer, Path(scratch))
-        for name in chosen or BENCHMARKS:
+        for name in chosen:
             module, function = BENCHMARKS[name].split(".")
             start = time.perf_counter()
             try:

@@ -11,10 +11,10 @@ import numpy as np
 from timing import GIB, Options, Row, alone, bayesline, import_libraries, medians, resident_bytes
 
 import bayesline as bl
-from bayesline.lines.result import Search
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.lines.simulated import simulated_bursts
+from bayesline.lines.stored.result import Search
 from bayesline.parallel import single_threaded_blas
 from bayesline.spectral.binned import BinnedBurst
 
@@ -112,6 +112,7 @@ def _store_repeats(path: Path, searched: int, bursts: int) -> None:
         marks = {"burst": np.array([f"copy{index:04d}"]), "digest": np.array([f"{index:016x}"])}
         copies.append(replace(record, groups=record.groups | {"/": record.groups["/"] | marks}))
     Search.of(copies, settings).save(path)
+    assert len(bl.reduce(path)) == bursts, "the copies must count as different bursts"
 
 
 def stored_search(options: Options) -> list[Row]:

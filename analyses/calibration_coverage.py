@@ -1,8 +1,8 @@
 """Do `calibrate`'s intervals cover the truth when the responses differ in more than angle?
 
 Draws tables of ten simulated responses whose thresholds scatter about a known sigmoid, and fits
-each with the scatter, and by counting alone. With --search the groups are 30 bursts of 40
-intervals, with chances in place of detections, a wider scatter, and widths that differ too.
+each with the scatter, and by counting alone. With --search the groups are like a search's: 30
+bursts of 40 single trials, with a wider scatter.
 
     python analyses/calibration_coverage.py [--tables N] [--search]
 """
@@ -53,7 +53,7 @@ def main() -> None:
                 error = (result[name].item() - truth[name]) / result.groups["posterior"][name].std()
                 held = low < truth[name] < high
                 rows.append((method, name, held, float(error) ** 2, result.sampled.divergences))
-        print(f"Table {seed + 1} of {arguments.tables}", *rows[-7:], file=sys.stderr)
+        print(f"Table {seed + 1} of {arguments.tables}", file=sys.stderr)
     runs = pd.DataFrame(rows, columns=["method", "parameter", "covered", "square", "divergences"])
     summary = runs.groupby(["method", "parameter"]).sum()
     summary["rms error / σ"] = np.sqrt(summary.pop("square") / arguments.tables).round(2)

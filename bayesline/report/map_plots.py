@@ -69,8 +69,8 @@ def limit_map(result: LimitMap, ax: Any = None, quantity: str = "upper_limit") -
             part = part.isel(strength=np.argsort(np.abs(part["strength"].values)))
             panel.set(xscale="log", yscale="log", xlim=energies[[0, -1]], ylim=span)
             mesh = _cells(panel, part, energies, quantity, norm=norm, cmap=colours)
-            style.plain_log_ticks(panel.xaxis, *energies[[0, -1]], roomy=False)
-            style.plain_log_ticks(panel.yaxis, *span, roomy=False)
+            style.plain_log_ticks(panel.xaxis, energies[0], energies[-1], roomy=False)
+            style.plain_log_ticks(panel.yaxis, span[0], span[1], roomy=False)
             title = f"{name}, {counted(attrs['bursts'], 'burst')}" if sign < 0 else ""
             style.annotate(
                 panel,
@@ -82,7 +82,7 @@ def limit_map(result: LimitMap, ax: Any = None, quantity: str = "upper_limit") -
         if data["M"].max() > 1:
             keys["contours of $M$"] = Line2D([], [], color="k", linewidth=0.7)
         if data["favoured"].any():
-            keys["lines are favoured"] = Line2D([], [], **_FAVOURED | {"markersize": 4})
+            keys["lines are favoured"] = Line2D([], [], **_FAVOURED)
         axes[0].legend(
             keys.values(), keys, loc="upper left", bbox_to_anchor=(0, 0.9), frameon=False
         )
@@ -161,7 +161,7 @@ def population(result: Population, ax: Any = None) -> list[Axes]:
         edges = _edges(shares["line_energy"].values, ENERGY_STEP)
         _shares(axes[1], shares, "energy", slice(None), edges, level)
         axes[1].set(xscale="log", xlim=edges[[0, -1]])
-        style.plain_log_ticks(axes[1].xaxis, *edges[[0, -1]], roomy=False)
+        style.plain_log_ticks(axes[1].xaxis, edges[0], edges[-1], roomy=False)
         axes[1].legend(loc="best")
         # Absorption to the left and emission to the right, each on a logarithmic scale.
         strengths = shares["line_strength"].values
@@ -189,11 +189,9 @@ def _shares(panel: Axes, data: xr.Dataset, name: str, rows: Any, edges: Floats, 
     _, low, high = data[f"{name}_share"].values[:, rows]
     band: dict[str, Any] = {"fill": True, "color": style.SKY, "alpha": 0.5, "linewidth": 0}
     panel.stairs(high, edges, baseline=low, label=f"{level} band", **band)
-    for suffix, label, look in (
-        ("mean", "posterior mean", {"color": style.BLUE, "linewidth": 1.5}),
-        ("prior", "prior mean", {"color": "k", "linestyle": ":", "linewidth": 1.1}),
-    ):
-        panel.stairs(data[f"{name}_{suffix}"].values[rows], edges, label=label, **look)
+    mean, prior = (data[f"{name}_{suffix}"].values[rows] for suffix in ("mean", "prior"))
+    panel.stairs(mean, edges, label="posterior mean", color=style.BLUE, linewidth=1.5)
+    panel.stairs(prior, edges, label="prior mean", color="k", linestyle=":", linewidth=1.1)
 
 
 def save_plot(result: LimitMap | Population, path: PathLike) -> None:

@@ -83,6 +83,7 @@ def calibrate(
             data = read_outcomes(injections)
         if line is not None:
             warn("The line has no effect: it chooses among a search's lines, and this is a table.")
+    require_count("the number of rows", len(data.snr), at_most=2_000_000)
     if data.groups == 1 and scatter is None:
         scatter = 0.0
     if data.groups * draws > _MOST_SHIFTS and scatter != 0:

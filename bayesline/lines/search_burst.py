@@ -13,6 +13,7 @@ from bayesline.arrays import Floats
 from bayesline.errors import InputError
 from bayesline.lines import flags
 from bayesline.lines.candidates.refit import Candidate, IntervalFit
+from bayesline.lines.candidates.timing import settled
 from bayesline.lines.candidates.widening import failing, widening
 from bayesline.lines.patterns.pattern import channel_scatter, corrected, patterns_for, smooth_errors
 from bayesline.lines.scoring.projection import Linearised, Projection, SmoothErrors
@@ -47,7 +48,7 @@ class _Pass:
 
 def search_burst(burst: BinnedBurst, settings: Settings) -> record.Record:
     """Search a burst, or raise `InputError` with the reason why it cannot be."""
-    require_searchable(*burst.counts.shape)
+    require_searchable(len(burst.t_start), len(burst.channels), len(burst.detectors))
     digest = hashlib.sha256(np.ascontiguousarray(burst.counts, float).tobytes()).hexdigest()[:16]
     patterns = patterns_for(burst, settings.patterns)
     burst = corrected(burst, patterns)
@@ -123,7 +124,7 @@ def _search(
     scan = scan_burst(scores, shapes, threshold, np.random.default_rng(seed), samples.watch)
     fits: dict[tuple[int, int], IntervalFit] = {}
     candidates = []
-    for peak in _rivals(scan):
+    for peak in (settled(scores, each) for each in _rivals(scan)):
         if (interval := (peak.first, peak.after)) not in fits:
             fits[interval] = IntervalFit(burst, fit, projection, *interval)
         candidates.append(fits[interval].with_line(peak))

@@ -24,10 +24,11 @@ from bayesline.spectral.instrument_defaults import defaults_for, fit_range
 
 MAX_TIME_BINS = 2500
 MAX_CHANNELS = 2000  # over all of a burst's detectors
+MAX_SIZE = 20_000_000  # the continuum's slopes are kept by bin, channel and parameter
 FEWEST_CHANNELS = 8  # of one detector
 
 
-def require_searchable(bins: int, channels: int) -> None:
+def require_searchable(bins: int, channels: int, detectors: int = 1) -> None:
     """Refuse a burst that is over a limit."""
     if bins > MAX_TIME_BINS:
         raise InputError(
@@ -38,6 +39,11 @@ def require_searchable(bins: int, channels: int) -> None:
         raise InputError(
             f"has {channels:,} channels over its detectors and the limit is {MAX_CHANNELS:,}; "
             "give fewer detectors or a narrower --range"
+        )
+    if (size := bins * channels * (detectors + 4)) > MAX_SIZE:
+        raise InputError(
+            f"has {size:,} for time bins × channels × (detectors + 4) and the limit is "
+            f"{MAX_SIZE:,}; give it a shorter window or fewer detectors"
         )
 
 
@@ -169,7 +175,10 @@ def _binned(
     curve = curve_of(spectra, channels)
     summed = burst_background(curve, window, emission, given)
     raised = flags.background_flags(curve, summed, window, emission.episodes)
-    raised |= flags.coverage_flags(curve, window)
+    # Dead time shortens the bins of `curve`, and is no gap.
+    raised |= flags.coverage_flags(
+        Curve(spectra.t_start, spectra.t_stop, spectra.live_time), window
+    )
     if spectra.responses.distance(window) > FAR:
         raised.add("response_far")
 

@@ -21,6 +21,7 @@ KNOTS_PER_DECADE = 2.5
 _BLOCK_SIGNAL = 30.0  # σ of net counts in a block
 _TOLERANCE = 0.1  # in a bin's deviance; the scores project out what is left
 _STEPS = 60
+_MISFIT = 3.0  # the deviance of a channel, beyond which the data weigh less against the prior
 _SOFT, _OPACITY = 3.0, -2.7  # keV, and the assumed power of E in the gas's optical depth
 _LONGEST_STEP = 1.5  # in ln N
 
@@ -217,8 +218,12 @@ def fit_continua(
     """Return the fit of every time bin, and the burst as one spectrum with its fit."""
     weights = np.maximum((burst.counts - burst.background).sum(axis=1), 1)
     whole = burst.summed(np.zeros(len(weights), dtype=int), weights)
-    start = model.typical[None]
-    fit = overall = descend(model, whole, model.scaled_to(whole, start), model.precision(4, 1, 0.3))
+    start, weak = model.scaled_to(whole, model.typical[None]), model.precision(4, 1, 0.3)
+    overall = descend(model, whole, start, weak)
+    if (excess := overall.deviance.mean()) > _MISFIT:
+        # A very strong line can twist the spline and the gains into its own likeness.
+        overall = descend(model, whole, start, weak * excess**2)
+    fit = overall
     blocks = _blocks(burst)
     centre = overall.theta[np.zeros(blocks[-1] + 1, dtype=int)]
     if 1 < len(centre) < len(blocks):

@@ -50,6 +50,8 @@ class Candidate:
     spectrum
         By channel, over the interval: counts, background, error, and the source counts fitted
         without and with the line.
+    theta
+        The continuum under the line, in the interval's brightest bins.
     """
 
     peak: Peak
@@ -65,6 +67,7 @@ class Candidate:
     strength_errors: Floats
     consistency: float
     spectrum: dict[str, Floats]
+    theta: Floats
 
     @property
     def harmonic(self) -> float:
@@ -246,6 +249,7 @@ class IntervalFit:
             strength * own_errors,
             consistency,
             spectrum,
+            best.x[: self.model.size],
         )
 
     def _by_detector(self, best: _State) -> tuple[Floats, Floats, float]:

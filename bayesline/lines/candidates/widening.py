@@ -70,4 +70,8 @@ def _with_line(burst: BinnedBurst, fit: ContinuumFit, candidate: Candidate) -> C
             source[outside], slopes[outside] = plain[0][outside], plain[1][outside]
         return source, slopes
 
-    return descend(fit.model, burst, fit.theta, fit.model.precision(0.5, 0.7, 0.1), predict)
+    # The fit without the line is no place to start: a strong line has bent it in every bin.
+    model, centre = fit.model, np.tile(candidate.theta, (len(times), 1))
+    return descend(
+        model, burst, model.scaled_to(burst, centre), model.precision(1, 1, 0.1), predict
+    )

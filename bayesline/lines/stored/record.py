@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bayesline.arrays import Floats, Integers
+from bayesline.arrays import Integers
 from bayesline.lines.candidates.refit import Candidate
+from bayesline.lines.candidates.timing import time_ranges
 from bayesline.lines.scoring.family_evidence import family_evidence, log_mean
 from bayesline.lines.scoring.samples import Samples
 from bayesline.lines.scoring.scan import Scan
 from bayesline.lines.scoring.scores import Scores
 from bayesline.lines.scoring.templates import Templates
-from bayesline.lines.stored.stored_layout import LAYOUT, Record
+from bayesline.lines.stored.stored_layout import LAYOUT, SMALLEST_P, Record
 
 _SHAPE = ("energy", "sigma", "strength", "equivalent_width")
-_LEVEL = 0.9  # of the ranges of a candidate's start and stop
-_TINIEST = 1e-300
 
 
 def record_of(
@@ -40,13 +38,13 @@ def record_of(
         "burst": burst.name,
         "detector_names": ",".join(each.name for each in burst.detectors),
         "simulated": np.int8(burst.simulated),
-        "p_value": max(math.exp(scan.log_p_value), _TINIEST),
+        "p_value": max(math.exp(scan.log_p_value), SMALLEST_P),
         "log10_p_value": scan.log_p_value / math.log(10),
         "log_bayes_factor": log_mean(evidence["family_log_bayes"], 0, weight),
         "m": weight @ evidence["family_m"],
         "threshold_z": scan.threshold,
         "z_max": abs(scan.peaks[0].z) if scan.peaks else 0.0,
-        "z_rms": scan.rms,
+        "z_rms": round(scan.rms, 3),  # the last digits of its sum vary from run to run
         "window_start": float(burst.window[0]),
         "window_stop": float(burst.window[1]),
         **verdict,
@@ -115,33 +113,9 @@ def _candidate(scores: Scores, candidate: Candidate) -> dict[str, float]:
     figures = {name: getattr(candidate, name) for name in (*_SHAPE, "harmonic", "significance")}
     figures |= {f"{name}_error": x for name, x in zip(_SHAPE, candidate.errors, strict=True)}
     burst, peak = scores.burst, candidate.peak
-    starts, stops = _edge_chances(scores, candidate)
-    middles = np.r_[burst.t_start[0], (burst.t_start + burst.t_stop) / 2, burst.t_stop[-1]]
-    for name, chances, edge in (("t_start", starts, peak.first), ("t_stop", stops, peak.after)):
-        low, high = np.searchsorted(chances.cumsum(), [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2])
-        # An edge stands for the time from the middle of one bin to that of the next.
-        figures[f"{name}_low"] = middles[min(low, edge)]
-        figures[f"{name}_high"] = middles[max(high, edge) + 1]
+    figures |= time_ranges(scores, peak)
     return figures | {
         "t_start": burst.t_start[peak.first],
         "t_stop": burst.t_stop[peak.after - 1],
         "consistency_p": candidate.consistency,
     }
-
-
-def _edge_chances(scores: Scores, candidate: Candidate) -> tuple[Floats, Floats]:
-    """Return the posterior of each edge as the line's start, and as its stop."""
-    peak, intervals = candidate.peak, scores.intervals
-    own = slice(peak.index, peak.index + 1)
-    shape = peak.templates
-    alone = replace(
-        shape, energy=shape.energy[own], profiles=[each[own] for each in shape.profiles]
-    )
-    z, net = next(scores.each([alone])).at(intervals.first, intervals.after)
-    prior = intervals.share * scores.class_weights.repeat(np.diff(intervals.starts))
-    logs = np.maximum(z * math.copysign(1, peak.z), 0) ** 2 / 2
-    # The strength is integrated out, with a prior as wide as the strength that was found.
-    chances = prior * np.exp(logs - logs.max()) / np.sqrt(1 + net * peak.strength**2)
-    count = len(scores.clock)
-    starts, stops = (np.bincount(x, chances, count) for x in (intervals.first, intervals.after))
-    return starts / chances.sum(), stops / chances.sum()

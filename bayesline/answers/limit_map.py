@@ -191,7 +191,8 @@ def _notes(dataset: xr.Dataset, grid: LineGrid, prior: Prior, needed: float) -> 
         notes.append(
             f"The data favour lines at {counted(int(favoured.sum()), 'point')}, by a Bayes factor "
             f"above {needed:,.0f}. They do so most for {place}, where the limits on f are {low} "
-            f"and {high}. One line shows at many points; 'bayesline population' fits them together."
+            f"and {high}. One line shows at many points, and beside it with the other sign; "
+            "'bayesline population' fits them together."
         )
     return notes
 

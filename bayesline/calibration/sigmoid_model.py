@@ -83,7 +83,7 @@ def _rough_fit(data: Outcomes) -> tuple[Floats, Floats, Floats]:
         excess = data.detections - data.trials * special.expit(x)
         slopes = np.bincount(data.group, excess * ratio)
         misfit = data.trials @ np.logaddexp(0, x) - data.detections @ x
-        return misfit + pull @ pull / 2, pull + np.r_[
+        return float(misfit + pull @ pull / 2), pull + np.r_[
             slopes.sum(), excess @ x, _ROUGH_SCATTER * slopes
         ]
 
@@ -92,6 +92,6 @@ def _rough_fit(data: Outcomes) -> tuple[Floats, Floats, Floats]:
     best = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds).x
     ratio, x, _ = terms(best)
     weights = data.trials * special.expit(x) * special.expit(-x) * ratio**2 + 1e-12
-    information = np.bincount(data.group, weights)
+    information = np.bincount(data.group, weights).astype(float)
     tilt = np.bincount(data.group, weights * (1 - np.cos(np.radians(data.angle)))) / information
     return best[0] + _ROUGH_SCATTER * best[2:], information, tilt

@@ -36,7 +36,7 @@ class Mixture:
 
     @cached_property
     def _whitening(self) -> tuple[Floats, Floats, Floats]:
-        inverses, size = np.linalg.inv(self.factors), self.means.shape[1]
+        inverses, size = np.linalg.inv(self.factors).astype(float), self.means.shape[1]
         heights = np.log(self.weights) + np.linalg.slogdet(inverses)[1]
         shifts = np.einsum("kij,kj->ki", inverses, self.means)
         return inverses.reshape(-1, size), shifts, heights - size / 2 * math.log(2 * math.pi)

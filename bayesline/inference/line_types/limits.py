@@ -21,7 +21,9 @@ from bayesline.inference.quadrature import Density
 
 #: The step and the reach in ln B. Beyond it only f < 1e-20 or 1 − f < 1e-20 would differ.
 _STEP, _REACH = 0.0625, 50.0
-_LEVELS = _STEP * np.arange(-round(_REACH / _STEP) - 1, round(_REACH / _STEP) + 3)
+_LEVELS: Floats = np.multiply(
+    _STEP, np.arange(-round(_REACH / _STEP) - 1, round(_REACH / _STEP) + 3, dtype=float)
+)
 _NODES, _WEIGHTS = legendre.leggauss(10)
 _TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1)).T
 _TO_ANTIDERIVATIVE = legendre.legint(_TO_SERIES, lbnd=-1, axis=1)
@@ -92,8 +94,7 @@ class Posteriors:
         found, resolved = self._integrate(log_likelihood, np.array(probabilities))
         for index in np.flatnonzero(~resolved):
             figures = self._adaptive(self._clipped[index, kept[index]], probabilities)
-            for column, value in zip(found, figures, strict=True):
-                column[index] = value
+            found.quantiles[index], found.log_evidence[index], found.information[index] = figures
         found.log_evidence[:] += np.maximum(self._given - _REACH, 0).sum(axis=1, where=kept)
         return found
 
@@ -138,7 +139,7 @@ class Posteriors:
         )
         u, log_weights = density.rule()
         weights = np.exp(log_weights + density.log_density(u) - density.log_total)
-        information = max(weights @ log_likelihood(u) - density.log_total, 0)
+        information = max(float(weights @ log_likelihood(u)) - density.log_total, 0.0)
         return expit(density.quantile(wanted)), density.log_total, information
 
 

@@ -234,9 +234,9 @@ class PopulationModel:
         sign = 1 if values["emission_share"].mean() > 0.5 else -1
         sizes = np.log(sign * self.strength[sign * self.strength > 0])
         ends = sizes.min() - STRENGTH_STEP / 2, sizes.max() + STRENGTH_STEP / 2
-        for name, step, low, high in (
-            ("energy", ENERGY_STEP, *self._energy_edges),
-            ("strength", STRENGTH_STEP, *ends),
+        for name, step, (low, high) in (
+            ("energy", ENERGY_STEP, tuple(self._energy_edges)),
+            ("strength", STRENGTH_STEP, ends),
         ):
             scatter = values[f"{name}_scatter"]
             median = _cut_median(values[name], scatter, low, high)

@@ -15,6 +15,7 @@ from bayesline.display import counted, some
 from bayesline.errors import InputError, recorded_warnings, warn
 from bayesline.files import PathLike, require_writable
 from bayesline.instruments.inventory import LeftOut
+from bayesline.instruments.names import detector_key
 from bayesline.instruments.reading import without_fits_warnings
 from bayesline.lines.inputs import BurstFiles, Selection, find_bursts, places
 from bayesline.lines.kept import Outcome, Store, fingerprint
@@ -121,6 +122,11 @@ def search(
     untimed = [each.name for each in records if not selection.window(each.name).window]
     if windows is not None and untimed:
         notes.append(f"No window was given for {some(untimed)}: found from the data instead.")
+    used = {detector_key(name) for each in records for name in each.groups["detectors"]["name"]}
+    used |= {name.rpartition("-")[0] for name in used}  # a detector's ranges are s1-1 and s1-2
+    if absent := [name for name in selection.detectors if name not in used]:
+        notes.append(f"--detectors names {some(absent)}, which no burst's search could use.")
+        warn(notes[-1])
     if lost := sum(each["scope"] == "burst" for each in left_out):
         notes.append(f"{counted(lost, 'burst')} could not be searched, and will not count.")
     if unkept := {each.unkept for each in outcomes if each.unkept}:

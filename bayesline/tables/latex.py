@@ -187,7 +187,7 @@ def to_latex(frame: pd.DataFrame, notes: Sequence[str] = ()) -> str:
     columns = {name: _column(frame, name, narrow=False) for name in frame.columns}
     if small := _total([*columns.values()], _GAP) > _PAGE:
         columns = {name: _column(frame, name, narrow=True) for name in frame.columns}
-    if _total([*columns.values()]) > _SMALL_PAGE:
+    if len(frame) > 1 and _total([*columns.values()]) > _SMALL_PAGE:
         for name in frame.columns[1:]:
             values = frame[name].unique()
             if len(values) == 1 and isinstance(values[0], str) and name != "flags":

@@ -59,6 +59,23 @@ def test_the_command_prints_stores_and_exports_the_same_search(cli, files, found
     assert digest == hashlib.sha256(next(files[0].rglob(name)).read_bytes()).hexdigest()
 
 
+def test_the_latex_table_of_one_burst_sets_its_verdict_and_candidate(files, tmp_path):
+    empty = files[1].index[~files[1]["has_line"].astype(bool)]
+    result = bl.search(files[0] / empty[0], pattern="none")
+    result.save_table(tmp_path / "one.tex")
+    body = (tmp_path / "one.tex").read_text().split(r"\begin{tabular}", 1)[1]
+    assert "& no &" in body and body.count(r"$\pm$") == 2  # the energy and equivalent width
+
+
+def test_a_named_detector_that_no_burst_has_is_warned_of(files, found):
+    first = found.bursts[0]
+    with pytest.warns(UserWarning, match="names n77, which"):
+        result = bl.search(
+            files[0] / first.burst, detectors=[first.detectors[0], "n77"], pattern="none"
+        )
+    assert any("n77" in note for note in result.notes)
+
+
 def test_residuals_are_noise_once_the_line_is_in(found):
     rows = found.residuals(found.bursts[0].burst)
     assert 0.7 < rows["residual_with_line"].std() < 1.3
@@ -121,12 +138,16 @@ def test_a_line_in_one_detector_only_is_no_detection():
     assert "detectors_disagree" in record["flags"]
 
 
-def test_the_p_value_of_an_enormous_line_does_not_underflow():
+def test_the_p_value_of_an_enormous_line_does_not_underflow(tmp_path):
     record = search_burst(binned(1, brightness=1000), Settings())
     assert record["p_value"] > 0 and record["z_max"] > 40
     # One test's tail, times trials that number between 1 and 1e7.
     single = -(record["z_max"] ** 2) / 2 / np.log(10) - np.log10(record["z_max"] * 2.5)
     assert 0 < record["log10_p_value"] - single < 7
+    result = Search.of([record], Settings())
+    result.save_table(tmp_path / "t.tex")
+    assert "<1e-300" in repr(result)
+    assert r"\textless{}1e-300" in (tmp_path / "t.tex").read_text()
 
 
 def test_a_rippled_response_is_flagged_and_makes_no_line():
@@ -140,9 +161,9 @@ def test_a_rippled_response_is_flagged_and_makes_no_line():
 
 def test_too_many_bins_are_refused_before_any_work():
     burst, count = binned(0), MAX_TIME_BINS + 1
-    long = tuple(replace(d, counts=np.ones((count, len(d.channels)))) for d in burst.detectors)
+    long = replace(burst, t_start=np.arange(count), t_stop=np.arange(count) + 1)
     with pytest.raises(bl.InputError, match="2,501 time bins and the limit is 2,500"):
-        search_burst(replace(burst, detectors=long), Settings())
+        search_burst(long, Settings())
 
 
 def test_a_search_and_a_pattern_of_format_1_open_whole(files):

@@ -17,7 +17,7 @@ from bayesline.instruments.names import burst_key
 from bayesline.lines.flags import FLAGS
 from bayesline.lines.settings import Settings
 from bayesline.lines.stored import assembly
-from bayesline.lines.stored.stored_layout import LAYOUT, RAGGED, Record
+from bayesline.lines.stored.stored_layout import LAYOUT, RAGGED, SMALLEST_P, Record
 from bayesline.storage.results import Result
 from bayesline.tables.export import table_format, write_table
 
@@ -111,7 +111,8 @@ class Search(Result):
         if table_format(path) == ".tex":
             headings, rows = _table(frame)
             frame = pd.DataFrame(rows, columns=headings).drop(columns=["ln B", "Flags"])
-            frame["p"] = frame["p"].astype(float)
+            frame["p"] = [p if p.startswith("<") else float(p) for p in frame["p"]]
+            frame["Detected"] = frame["Detected"] == "yes"  # uniform text may be left to a comment
             if self.attrs["simulated"]:
                 frame["Simulated"] = self.to_dataframe()["simulated"].to_numpy()
         flagged = self.to_dataframe().query("flags != ''")
@@ -180,7 +181,7 @@ def _table(frame: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
         return [
             each.burst,
             "yes" if each.detected else "no",
-            f"{each.p_value:.2g}",
+            "<" * (each.p_value <= SMALLEST_P) + f"{each.p_value:.2g}",
             *(["-"] * len(line) if np.isnan(each.energy) else line),
             number(round(each.log_bayes_factor, 2) + 0.0, 4),
             each.flags,

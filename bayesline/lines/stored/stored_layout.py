@@ -8,6 +8,8 @@ import numpy as np
 
 from bayesline.arrays import Floats
 
+#: Where `p_value` stops, so that it is never 0.
+SMALLEST_P = 1e-300
 #: A group's first dimension, along which bursts are joined, and the variable of the root that
 #: counts each burst's rows. The other groups have one row for each burst.
 RAGGED = {

@@ -62,7 +62,7 @@ def candidate_flags(burst: BinnedBurst, candidate: Candidate) -> set[str]:
     raised = {
         "edge": any(near(rule.edges, reach + 0.12) for rule in rules),
         "background_line": any(near(rule.background_lines, reach) for rule in rules),
-        "end_of_range": near(ends, 2 * reach),
+        "end_of_range": near(ends, 2 * reach) or candidate.energy - 2.5 * candidate.sigma < ends[0],
         "single_detector": len(seeing) < 2,
     }
     return {name for name, holds in raised.items() if holds}

@@ -4,6 +4,7 @@ import hashlib
 import shutil
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pytest
 import xarray as xr
 
 import bayesline as bl
+from bayesline.lines.flags import candidate_flags
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.lines.simulated import simulated_bursts
@@ -148,6 +150,21 @@ def test_the_p_value_of_an_enormous_line_does_not_underflow(tmp_path):
     result.save_table(tmp_path / "t.tex")
     assert "<1e-300" in repr(result)
     assert r"\textless{}1e-300" in (tmp_path / "t.tex").read_text()
+
+
+def test_a_line_that_outshines_its_continuum_is_not_taken_for_a_misfit():
+    made = simulated_bursts(1, 1, line="emission:45,4,200", duration=4, seed=1, brightness=2)
+    record = search_burst(next(made).binned(), Settings())
+    assert record["detected"] and "poor_continuum" not in record["flags"]
+    assert (record["energy"], record["sigma"]) == pytest.approx((45, 4), rel=0.05)
+
+
+def test_a_broad_line_whose_wing_passes_the_lowest_channel_is_flagged():
+    burst = binned(0)
+    energy, strengths = 2.5 * burst.channels.min(), np.ones(len(burst.detectors))
+    for width, flagged in ((0.1, False), (0.3, True)):
+        line = SimpleNamespace(energy=energy, sigma=width * energy, harmonic=0, strengths=strengths)
+        assert ("end_of_range" in candidate_flags(burst, line)) == flagged
 
 
 def test_a_rippled_response_is_flagged_and_makes_no_line():

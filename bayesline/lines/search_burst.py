@@ -48,7 +48,7 @@ class _Pass:
 
 def search_burst(burst: BinnedBurst, settings: Settings) -> record.Record:
     """Search a burst, or raise `InputError` with the reason why it cannot be."""
-    require_searchable(len(burst.t_start), len(burst.channels), len(burst.detectors))
+    require_searchable(*burst.counts.shape, len(burst.detectors))
     digest = hashlib.sha256(np.ascontiguousarray(burst.counts, float).tobytes()).hexdigest()[:16]
     patterns = patterns_for(burst, settings.patterns)
     burst = corrected(burst, patterns)

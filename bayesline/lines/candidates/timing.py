@@ -12,7 +12,7 @@ from bayesline.lines.scoring.scan import Peak
 from bayesline.lines.scoring.scores import Scores
 
 _LEVEL = 0.9  # of the ranges
-_SLACK = 1.5  # the z² that a more probable interval may lack
+_SLACK = 2.3  # the z² that a more probable interval may lack
 
 
 def _posterior(scores: Scores, peak: Peak) -> tuple[Floats, Floats]:

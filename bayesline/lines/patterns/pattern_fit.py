@@ -138,7 +138,8 @@ def fit_pattern(measurements: Sequence[Measurement]) -> tuple[Pattern, dict[str,
         means = [channel_means(grid, own) for own in each.channels]
         shared = [np.vstack(means) @ part for part in (prior, *parts)]
         own = [block_diag(*(mean @ part for mean in means)) for part in parts]
-        return [*(each.design @ root for root in (*shared, *own)), each.design.astype(float)]
+        design = each.design.astype(float)
+        return [*(design @ root for root in (*shared, *own)), design]
 
     bright = [(each.data, roots(each)) for each in used[:_SCATTER_BURSTS]]
     variances = _scatter([(y, r[0], [x @ x.T for x in r[1:]]) for y, r in bright], assumed)

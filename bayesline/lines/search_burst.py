@@ -33,7 +33,8 @@ FAINTEST = 5.0  # σ of the whole burst's counts
 CONFIRMATION = 0.5
 #: The p-value below which the detectors' strengths disagree.
 DISAGREEMENT = 1e-3
-_BROAD = 0.25  # σ/E, beyond which a line is not told from a continuum that is known to misfit
+#: The σ/E beyond which a line is not told from a continuum that misfits, or is seen on one side.
+_BROAD, _UNSURE = 0.25, {"poor_continuum", "end_of_range"}
 _PAIR_COST = 6.0  # the deviance by which a pair must beat a single line
 _RIVALS = 4  # peaks that are refitted, where the best is near the threshold or above it
 
@@ -86,7 +87,7 @@ def search_burst(burst: BinnedBurst, settings: Settings) -> record.Record:
             failed = {
                 "not_confirmed": candidate.significance < scan.threshold - CONFIRMATION,
                 "too_broad": candidate.too_broad
-                or ("poor_continuum" in raised and candidate.sigma > _BROAD * candidate.energy),
+                or (candidate.sigma > _BROAD * candidate.energy and bool(raised & _UNSURE)),
                 "detectors_disagree": candidate.consistency < DISAGREEMENT,
             }
             raised |= {name for name, holds in failed.items() if holds}

@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from astropy.io import fits
+from scipy.special import ndtr
 
 import bayesline as bl
 from bayesline.lines.flags import candidate_flags
+from bayesline.lines.inputs import Selection, find_bursts
 from bayesline.lines.search_burst import search_burst
 from bayesline.lines.settings import Settings
 from bayesline.lines.simulated import simulated_bursts
 from bayesline.lines.stored.result import Search
-from bayesline.spectral.binning import MAX_TIME_BINS
+from bayesline.spectral.binning import MAX_TIME_BINS, require_searchable
 
 LINE = "absorption:60,6,1.5"
 STORED = Path(__file__).parent / "format1"
@@ -178,9 +181,46 @@ def test_a_rippled_response_is_flagged_and_makes_no_line():
 
 def test_too_many_bins_are_refused_before_any_work():
     burst, count = binned(0), MAX_TIME_BINS + 1
-    long = replace(burst, t_start=np.arange(count), t_stop=np.arange(count) + 1)
+    long = tuple(replace(d, counts=np.ones((count, len(d.channels)))) for d in burst.detectors)
     with pytest.raises(bl.InputError, match="2,501 time bins and the limit is 2,500"):
-        search_burst(long, Settings())
+        search_burst(replace(burst, detectors=long), Settings())
+
+
+def test_a_burst_within_both_limits_may_be_too_large_in_all():
+    require_searchable(2000, 500, 4)
+    with pytest.raises(bl.InputError, match="72,000,000 for time bins"):
+        require_searchable(2000, 2000, 14)
+
+
+def test_dead_time_is_no_gap(files, tmp_path):
+    folder = shutil.copytree(files[0] / files[1].index[0], tmp_path / "copy")
+    for path in folder.glob("*.pha"):
+        with fits.open(path, mode="update") as units:
+            rows = units["SPECTRUM"].data
+            rate = rows["COUNTS"].sum(axis=1) / rows["EXPOSURE"]
+            bright = rate > 2 * np.median(rate)
+            assert bright.sum() > 2
+            rows["EXPOSURE"][bright] /= 2
+            rows["COUNTS"][bright] = np.random.default_rng(1).binomial(rows["COUNTS"][bright], 0.5)
+    assert "gap" not in bl.search(folder, pattern="none").bursts[0].flags
+
+
+def test_the_interval_of_a_line_stays_out_of_a_long_faint_tail(mission_data):
+    folder = str(mission_data / "gbm-full" / "bn090424592")
+    burst = (
+        find_bursts([folder], Selection(detectors=("n7", "n8", "b1")), 1, None)[0][0].load().burst
+    )
+    assert burst.t_stop[-1] > 60
+    during, random = (burst.t_start > 1) & (burst.t_stop < 5), np.random.default_rng(1)
+
+    def with_line(detector):
+        photons = np.diff(ndtr((detector.photon_bins - 1000) / 100)).ravel()  # 1/cm²/s
+        added = random.poisson(photons @ detector.areas[0] * detector.exposure * during[:, None])
+        return replace(detector, counts=detector.counts + added)
+
+    lined = replace(burst, detectors=tuple(map(with_line, burst.detectors)))
+    record = search_burst(lined, Settings.checked())
+    assert record["detected"] and record["t_start"] < 2 and 4 < record["t_stop"] < 8
 
 
 def test_a_search_and_a_pattern_of_format_1_open_whole(files):

@@ -49,7 +49,8 @@ class _Pass:
 
 def search_burst(burst: BinnedBurst, settings: Settings) -> record.Record:
     """Search a burst, or raise `InputError` with the reason why it cannot be."""
-    require_searchable(*burst.counts.shape, len(burst.detectors))
+    bins, channels = burst.counts.shape
+    require_searchable(bins, channels, len(burst.detectors))
     digest = hashlib.sha256(np.ascontiguousarray(burst.counts, float).tobytes()).hexdigest()[:16]
     patterns = patterns_for(burst, settings.patterns)
     burst = corrected(burst, patterns)

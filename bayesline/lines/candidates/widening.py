@@ -50,6 +50,11 @@ def widening(
     used = np.diag(matrix) > 1e-6
     matrix, vector, whose = matrix[np.ix_(used, used)], vector[used], sources[used]
     failed, variance = failing(matrix, vector, whose), np.ones(sources.max() + 1)
+    # The sound sources are integrated out once.
+    own, rest = (np.flatnonzero(np.isin(whose, failed, invert=each)) for each in (False, True))
+    taken = np.linalg.solve(np.eye(len(rest)) + matrix[np.ix_(rest, rest)], matrix[rest][:, own]).T
+    matrix, vector = (x[own] - taken @ x[rest] for x in (matrix[:, own], vector))
+    whose = whose[own]
     for _ in range(_ROUNDS if failed else 0):
         scale = np.sqrt(variance[whose])
         inverse = np.linalg.inv(np.eye(len(vector)) + matrix * np.outer(scale, scale))

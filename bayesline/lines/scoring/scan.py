@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr
 
 from bayesline.arrays import Floats
@@ -19,6 +20,7 @@ from bayesline.lines.scoring.templates import Templates
 
 _DRAWS, _MOST_DRAWS = 32, 256
 _DRAW_CELLS = 64_000_000  # time bins × channels × draws that are held at once
+_FINER = 16  # steps of strength in one of the histograms
 _COMMON = 0.05  # the p-value below which plain draws are too few
 _REFINED = 3e-3  # and that below which a second pass is made, at the burst's own z
 
@@ -122,12 +124,12 @@ def scan_burst(
 
 def _detectability(reach: np.ndarray, strengths: Floats, level: float, threshold: float) -> Floats:
     """Return the mean of Φ(z − threshold), where z is `level` at the least detected strength."""
-    least = np.exp(LEAST + STEP * (np.arange(LEVELS) + 0.5))
-    chance = ndtr(level * least / least[:, None] - threshold).astype(np.float32)
+    # The chance depends only on the ratio of the strength to the least: one row serves them all.
+    ratios = np.exp(STEP * np.arange(_FINER * LEVELS, -_FINER * LEVELS, -1) / _FINER)
+    chance = ndtr(level * ratios - threshold).astype(np.float32)
     chance[chance < 1e-20] = 0  # denormal products are slow
-    # By template, class, sign, and a strength on the histograms' own grid.
-    means = (reach.reshape(-1, LEVELS) @ chance).reshape(reach.shape)
-    place = np.clip((np.log(np.abs(strengths)) - LEAST) / STEP - 0.5, 0, LEVELS - 1.001)
-    rows, sign, left = np.arange(len(reach))[:, None], (strengths > 0) * 1, place.astype(int)
-    below, above = means[rows, :, sign, left], means[rows, :, sign, left + 1]
-    return np.minimum(below + (above - below) * (place - left)[..., None], 1)
+    place = np.round(_FINER * ((np.log(np.abs(strengths)) - LEAST) / STEP - 0.5)).astype(int)
+    starts = np.clip(_FINER * LEVELS - place, 0, _FINER * LEVELS)
+    chances = sliding_window_view(chance, _FINER * LEVELS)[:, ::_FINER][starts]
+    absorbed, emitted = (chances @ reach[:, :, sign].transpose(0, 2, 1) for sign in (0, 1))
+    return np.minimum(np.where(strengths[..., None] < 0, absorbed, emitted), 1).astype(float)

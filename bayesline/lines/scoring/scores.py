@@ -19,7 +19,8 @@ from bayesline.parallel import until_stopped
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.continuum import ContinuumFit
 
-_CELLS, _FEWEST = 1_000_000, 32  # time bins × templates × channels, and templates, at a time
+_CELLS = 400_000  # time bins × templates × channels at a time, which stay in the cache
+_FEWEST = 32  # templates at a time, for matrix products of a useful size
 _FLOOR = 1e-8  # of the whole burst's I, below which single precision cannot follow an interval
 #: By an interval's number of bins: the parts of it that its lines fill, and their shares. They are
 #: those of uniform persistence in even bins, where the edge nearest a line's end stands for it.

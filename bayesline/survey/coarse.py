@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,16 +19,14 @@ from bayesline.tables.table import Table
 MAX_DETECTIONS = 10_000_000
 
 
-def _hash(values: object) -> str:
+def hash_of(values: object) -> str:
+    """Return the SHA-256 of plain values."""
     return hashlib.sha256(json.dumps(values).encode()).hexdigest()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BurstTable:
-    """A survey given by each burst's m, the chance of detecting a line that it holds.
-
-    Make one with `load_survey`, which checks it.
-    """
+class BurstRows:
+    """What every table with a row for each burst has."""
 
     bursts: tuple[str, ...]
     m: Floats
@@ -40,6 +39,25 @@ class BurstTable:
     def __len__(self) -> int:
         return len(self.bursts)
 
+    @property
+    def detections(self) -> int:
+        """The number of bursts with a detected line."""
+        return int(self.detected.sum())
+
+    def _frame(self, figures: dict[str, Any]) -> pd.DataFrame:
+        frame = pd.DataFrame({"burst": self.bursts} | figures)
+        if self.detections_given:
+            frame["detected"] = self.detected.astype(np.int8)
+        return frame.assign(simulated=1) if self.simulated else frame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BurstTable(BurstRows):
+    """A survey given by each burst's m, the chance of detecting a line that it holds.
+
+    Make one with `load_survey`, which checks it.
+    """
+
     def __repr__(self) -> str:
         return (
             f"<BurstTable {printable(self.name)}: {len(self)} {'simulated ' * self.simulated}"
@@ -47,21 +65,23 @@ class BurstTable:
         )
 
     @property
-    def detections(self) -> int:
-        """The number of bursts with a detected line."""
-        return int(self.detected.sum())
-
-    @property
     def sha256(self) -> str:
         """A hash of the values that enter a result."""
-        return _hash([self.bursts, self.m.tolist(), self.detected.tolist()])
+        return hash_of([self.bursts, self.m.tolist(), self.detected.tolist()])
 
     def to_dataframe(self) -> pd.DataFrame:
         """Return the table that `load_survey` reads."""
-        frame = pd.DataFrame({"burst": self.bursts, "m": self.m})
-        if self.detections_given:
-            frame["detected"] = self.detected.astype(np.int8)
-        return frame.assign(simulated=1) if self.simulated else frame
+        return self._frame({"m": self.m})
+
+
+def m_and_detections(table: Table) -> tuple[Floats, Flags]:
+    """Return a table's ``m`` and ``detected``, checked."""
+    m = table.numbers("m")
+    hint = ". If it is a percentage, write the heading as m [%]" * bool(1 < m.max() <= 100)
+    table.refuse((m < 0) | (m > 1 + 1e-12), "m", f"is not between 0 and 1{hint}")
+    detected = detection_flags(table)
+    table.refuse(detected & (m == 0), "m", "allows no detection, yet the burst is marked detected")
+    return np.minimum(m, 1.0), detected
 
 
 def burst_table_from(table: Table, name: str) -> BurstTable:
@@ -70,20 +90,9 @@ def burst_table_from(table: Table, name: str) -> BurstTable:
     codes, names = table.labels("burst")
     table.refuse(pd.Index(codes).duplicated(), "burst", "appears twice; a burst counts once")
     check_spellings(table, names)
-    m = table.numbers("m")
-    hint = ". If it is a percentage, write the heading as m [%]" * bool(1 < m.max() <= 100)
-    table.refuse((m < 0) | (m > 1 + 1e-12), "m", f"is not between 0 and 1{hint}")
-    detected = detection_flags(table)
-    table.refuse(detected & (m == 0), "m", "allows no detection, yet the burst is marked detected")
-    order = np.argsort(codes)
-    return BurstTable(
-        tuple(names),
-        np.minimum(m[order], 1.0),
-        detected[order],
-        name,
-        "detected" in table,
-        is_simulated(table),
-    )
+    (m, detected), order = m_and_detections(table), np.argsort(codes)
+    marks = "detected" in table, is_simulated(table)
+    return BurstTable(tuple(names), m[order], detected[order], name, *marks)
 
 
 @dataclass(frozen=True)
@@ -113,4 +122,4 @@ class Summary:
     @property
     def sha256(self) -> str:
         """A hash of the values that enter a result."""
-        return _hash([self.M, self.detections])
+        return hash_of([self.M, self.detections])

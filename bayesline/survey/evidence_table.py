@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesline.arrays import Flags, Floats
-from bayesline.errors import printable
+from bayesline.arrays import Floats
+from bayesline.errors import InputError, printable, quoted
+from bayesline.survey.coarse import BurstRows, hash_of, m_and_detections
 from bayesline.survey.marks import detection_flags, is_simulated
 from bayesline.tables.table import Table
 
 COLUMN = "log_bayes_factor"
 #: Beyond this, rounding in a sum of logs would show in the posterior.
 _LARGEST = 1e8
+#: What other programs write for a burst that has no flag.
+_UNFLAGGED = ("0", "0.0", "false", "no", "ok")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class EvidenceTable:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EvidenceTable(BurstRows):
     """A survey given by each burst's ln B, for a line against none.
 
     Make one with `load_survey`, which checks it. Rows are in order of name, and a burst that the
@@ -34,18 +36,8 @@ class EvidenceTable:
         Words that cast doubt on a burst; empty for most.
     """
 
-    bursts: tuple[str, ...]
     log_bayes_factor: Floats
-    m: Floats
-    detected: Flags
     flags: tuple[str, ...]
-    name: str = "survey"
-    detections_given: bool = True
-    simulated: bool = False
-    cautions: tuple[str, ...] = ()
-
-    def __len__(self) -> int:
-        return len(self.bursts)
 
     def __repr__(self) -> str:
         return (
@@ -54,26 +46,19 @@ class EvidenceTable:
         )
 
     @property
-    def detections(self) -> int:
-        """The number of bursts with a detected line."""
-        return int(self.detected.sum())
-
-    @property
     def sha256(self) -> str:
         """A hash of the values that enter a result."""
         columns = [each.tolist() for each in (self.log_bayes_factor, self.m, self.detected)]
-        return hashlib.sha256(json.dumps([self.bursts, *columns]).encode()).hexdigest()
+        return hash_of([self.bursts, *columns])
 
     def to_dataframe(self) -> pd.DataFrame:
         """Return the table that `load_survey` reads."""
-        frame = pd.DataFrame({"burst": self.bursts, COLUMN: self.log_bayes_factor})
+        figures: dict[str, Any] = {COLUMN: self.log_bayes_factor}
         if not np.isnan(self.m).any():
-            frame["m"] = self.m
-        if self.detections_given:
-            frame["detected"] = self.detected.astype(np.int8)
+            figures["m"] = self.m
         if any(self.flags):
-            frame["flags"] = self.flags
-        return frame.assign(simulated=1) if self.simulated else frame
+            figures["flags"] = self.flags
+        return self._frame(figures)
 
 
 def holds_evidence(table: Table) -> bool:
@@ -83,16 +68,20 @@ def holds_evidence(table: Table) -> bool:
 
 def evidence_table_from(table: Table, name: str) -> EvidenceTable:
     """Check a table of ``burst`` and ``log_bayes_factor``, with any of ``m, detected, flags``."""
+    if COLUMN not in table and (near := [name for name in table.columns if "bayes" in name]):
+        raise InputError(
+            f"{printable(table.source)}: missing column {COLUMN!r}, the natural log of B. If "
+            f"{quoted(near[0])} is that, rename it; if it is B or log10 B, convert it first."
+        )
     table.require(("burst", COLUMN))
     codes, names = table.labels("burst")
     log_bayes = table.numbers(COLUMN)
     table.refuse(np.abs(log_bayes) > _LARGEST, COLUMN, f"is beyond ±{_LARGEST:g}; give ln B, not B")
-    m = table.numbers("m") if _is_given(table, "m") else np.full(len(table), np.nan)
-    table.refuse((m < 0) | (m > 1 + 1e-12), "m", "is not between 0 and 1")
-    # Without m no detection enters a result, so one under another name cannot be lost.
-    counted = "detected" in table or not np.isnan(m).any()
-    detected = detection_flags(table) if counted else np.zeros(len(table), dtype=bool)
-    table.refuse(detected & (m == 0), "m", "allows no detection, yet the burst is marked detected")
+    if _is_given(table, "m"):
+        m, detected = m_and_detections(table)
+    else:  # no detection enters a result, so one under another name cannot be lost
+        m = np.full(len(table), np.nan)
+        detected = detection_flags(table) if "detected" in table else np.zeros(len(m), dtype=bool)
     rows = pd.DataFrame({"burst": codes, "log": log_bayes, "m": m, "detected": detected})
     table.refuse(
         (rows.duplicated("burst") & ~rows.duplicated()).to_numpy(),
@@ -105,13 +94,13 @@ def evidence_table_from(table: Table, name: str) -> EvidenceTable:
     order = np.argsort(codes, kind="stable")
     return EvidenceTable(
         tuple(names[code] for code in codes[order]),
-        log_bayes[order],
-        np.minimum(m[order], 1.0),
+        m[order],
         detected[order],
-        tuple(map(str, flags[order])),
         name,
         "detected" in table,
         is_simulated(table),
+        log_bayes_factor=log_bayes[order],
+        flags=tuple("" if text.lower() in _UNFLAGGED else text for text in map(str, flags[order])),
     )
 
 

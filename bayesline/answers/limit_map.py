@@ -24,6 +24,8 @@ _DIMS = ("energy", "strength")
 #: The information in nats below which the data say nothing. One perfect burst gives 0.19.
 _SILENT = 0.05
 _FALSE_ALARM = 0.05
+#: The continuum bends towards a line, and leaves lobes of the other sign within this factor in E.
+_LOBE_REACH = 2.5
 _SHOWN = (-1.0, -0.398, -0.158, 0.158, 0.398, 1.0, 3.98)
 _COLUMNS = (
     *("equivalent_width", "M", "upper_limit", "lower_limit", "log_bayes_factor", "informative"),
@@ -122,6 +124,9 @@ def limit_map(
         flagged = np.tile(np.flatnonzero(grid.doubtful), (len(limit), 1))
         unflagged = posteriors.limits([level], flagged).quantiles[:, 0]
 
+    passing = found.log_evidence > math.log(needed)
+    lobes = passing & np.append(_outshone(found.log_evidence[:-1], grid), False)
+
     sided = f"one-sided {percent(level)}"
     columns = {
         "upper_limit": (limit, f"{sided} upper limit on f"),
@@ -130,8 +135,8 @@ def limit_map(
         "information": (found.information, "divergence of the posterior from the prior, in nats"),
         "informative": (informative.astype(np.int8), "0 where the data say nothing"),
         "favoured": (
-            (found.log_evidence > math.log(needed)).astype(np.int8),
-            "1 where the data favour lines, allowing for the number of points",
+            (passing & ~lobes).astype(np.int8),
+            "1 where the data favour lines, allowing for the number of points and side lobes",
         ),
         "limit_without_one": (limits[choice], "upper limit without the burst that moves it most"),
         "limit_without_flagged": (unflagged, "upper limit without the doubtful bursts"),
@@ -153,11 +158,20 @@ def limit_map(
     }
     dataset = xr.Dataset(variables, coords)
     cautions = _deciding_notes(dataset, grid)
-    notes = _notes(dataset, grid, prior, needed) + cautions + grid.notes
+    notes = _notes(dataset, grid, prior, needed, int(lobes.sum())) + cautions + grid.notes
     dataset.attrs = LimitMap._attrs(notes, **grid.inputs, prior=str(prior), level=level)
     if cautions:
         warn("Single or flagged bursts decide some of the map's limits; the notes name them.")
     return LimitMap(dataset)
+
+
+def _outshone(log_evidence: Floats, grid: LineGrid) -> Flags:
+    """Mark the points near which lines of the other sign have more evidence than any of theirs."""
+    logs, emission = log_evidence.reshape(grid.M.shape), grid.strength > 0
+    near = np.abs(np.log(grid.energy[:, None] / grid.energy)) < math.log(_LOBE_REACH)
+    best = [logs.max(axis=1, where=kind, initial=-np.inf) for kind in (~emission, emission)]
+    absorbing, emitting = (np.where(near, each, -np.inf).max(axis=1)[:, None] for each in best)
+    return np.where(emission, absorbing > emitting, emitting > absorbing).ravel()
 
 
 def _shift(other: Floats, limit: Floats) -> Floats:
@@ -173,7 +187,9 @@ def _highest(dataset: xr.Dataset, values: Floats, among: Flags) -> tuple[xr.Data
     return point, f"{kind} at {energy} keV with an equivalent width of {width} keV"
 
 
-def _notes(dataset: xr.Dataset, grid: LineGrid, prior: Prior, needed: float) -> list[str]:
+def _notes(
+    dataset: xr.Dataset, grid: LineGrid, prior: Prior, needed: float, lobes: int
+) -> list[str]:
     notes = [
         "At each point f is the share of bursts with a line of that one type, if there are no "
         f"others: a Gaussian of σ = {grid.width:g} E, with {grid.inputs['persistence']} "
@@ -191,8 +207,14 @@ def _notes(dataset: xr.Dataset, grid: LineGrid, prior: Prior, needed: float) -> 
         notes.append(
             f"The data favour lines at {counted(int(favoured.sum()), 'point')}, by a Bayes factor "
             f"above {needed:,.0f}. They do so most for {place}, where the limits on f are {low} "
-            f"and {high}. One line shows at many points, and beside it with the other sign; "
-            "'bayesline population' fits them together."
+            f"and {high}. One line shows at many points; 'bayesline population' fits them "
+            "together."
+        )
+    if lobes:
+        notes.append(
+            f"At {counted(lobes, 'more point')} the factor is as high, but lines of the other sign "
+            "nearby fit better. Those are taken for side lobes: they are not marked as favoured, "
+            "and their lower limits mean nothing."
         )
     return notes
 

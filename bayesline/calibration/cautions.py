@@ -36,10 +36,14 @@ def fit_cautions(
     cautions = []
     if not table_cautions(data):
         if loose := [s.name for s in model.uncertainty.spreads if s.scale > _LOOSE[s.name]]:
+            source, cure = "table", "Add trials, over more SNR and angles"
+            if data.notes:
+                source, cure = "search", "Search more bursts, over more angles"
+            elif data.groups > 1:
+                cure += f", and more {data.grouped_by}s"
             cautions.append(
-                f"The table cannot fix {' or '.join(loose)}: the prior matters, and the model "
-                "file's normal summary is rough. Add trials, over more SNR and angles"
-                + (f", and more {data.grouped_by}s." if data.groups > 1 else ".")
+                f"The {source} cannot fix {' or '.join(loose)}: the prior matters, and the model "
+                f"file's normal summary is rough. {cure}."
             )
         if not fitted.min() < 0.5 < fitted.max():
             cautions.append(

@@ -13,6 +13,7 @@ import numpy as np
 from bayesline.arrays import Floats
 from bayesline.errors import InputError, warn
 from bayesline.hypothesis.model import Model, describe_model
+from bayesline.hypothesis.persistence import Uniform
 from bayesline.inference.searched.choice import Choice, chosen_evidence
 from bayesline.inference.statements import likelihood_inputs, likelihood_notes
 from bayesline.likelihood import series
@@ -205,8 +206,8 @@ def prepare_pair(
     for option, value, applies, why in (
         ("line", choice.line, "search" in kinds, "only a search holds several types of line"),
         ("persistence", choice.persistence, set(kinds) & set(_FOLLOW_A_LAW), "no time bins enter"),
-        ("model", model, _take_a_model(for_model), "the survey's figures are given"),
-        ("second-model", second_model, _take_a_model(surveys[1:]), "no second survey takes one"),
+        ("model", model, *_use_of_model(for_model)),
+        ("second-model", second_model, *_use_of_model(surveys[1:])),
         ("threads", threads, swept, "only light curves take long to reduce"),
         ("cluster", cluster, swept, "only light curves take long to reduce"),
     ):
@@ -215,5 +216,22 @@ def prepare_pair(
     return surveys
 
 
-def _take_a_model(surveys: Sequence[Prepared]) -> bool:
-    return any(s.origin.kind != "summary" and not math.isnan(s.likelihood.M) for s in surveys)
+def _use_of_model(surveys: Sequence[Prepared]) -> tuple[bool, str]:
+    """Tell whether the model that was given changes any of these surveys, and if not, why."""
+    reasons = [_why_no_model(survey) for survey in surveys] or ["there is no second survey"]
+    return not all(reasons), ", and ".join(dict.fromkeys(reasons))
+
+
+def _why_no_model(prepared: Prepared) -> str:
+    survey, model = prepared.survey, prepared.model
+    if isinstance(survey, Summary) or math.isnan(prepared.likelihood.M):
+        return "the survey's figures are given"
+    if model is None or isinstance(survey, LightCurves):
+        return ""
+    if not isinstance(survey, SearchSurvey):
+        why = "a table's m is given, and the model's occurrence is the default"
+        return why * (model.occurrence == "poisson")
+    lends = "a search takes only a persistence law from a model, and"
+    if prepared.choice.persistence is not None:
+        return f"{lends} another was given"
+    return f"{lends} this one's is the default" * (model.persistence == Uniform())

@@ -92,6 +92,22 @@ def test_a_detection_counts_only_for_the_type_that_it_matches(candidate, of_line
         assert bool(said(result, "Not counted as detections")) == (not count)
 
 
+def test_evidence_that_another_type_of_line_explains_is_named(tmp_path):
+    """Twelve bursts favour the absorption, but emission lines fit them far better."""
+    search = search_of([20.0] * 12 + [-50.0] * 3, strength=0.7)
+    search.groups["evidence"]["family_log_bayes"][:12] = 40
+    with pytest.warns(bl.BayeslineWarning, match="another type.* 12 bursts, b0000 .emission at 60"):
+        bl.save_survey(bl.reduce(search, line=LINE), path := tmp_path / "reduced.nc")
+    with pytest.warns(bl.BayeslineWarning, match="another type"):
+        result = bl.fit(path)
+    assert result.exact.upper_limit == pytest.approx(stats.beta(13, 4).ppf(0.95))
+    (note,) = said(result, "the 12 flagged bursts")
+    assert f"is {stats.beta(1, 4).ppf(0.95):.3g} " in note
+    assert not said(bl.fit(search), "another type")
+    search.dataset["strength"] = -search.dataset["strength"]
+    assert not said(bl.fit(search, line=LINE), "another type")
+
+
 def test_compare_sets_the_three_likelihoods_side_by_side():
     m, detected = np.array([0.9, 0.6, 0.3, 0.0, 0.2, 0.8]), [0, 0, 0, 0, 0, 1]
     search = search_of(LOGS, m, detected=detected)
@@ -195,6 +211,26 @@ def test_a_burst_counts_once_by_its_name_or_its_counts():
         assert said(result, "counted once")
     with pytest.raises(bl.InputError, match="twice with different values"):
         bl.fit(table([1.0, 2.0], burst=["a", "a"]))
+
+
+def test_a_repeat_with_other_evidence_is_named():
+    first, second = table([1000.0, -3.0]), table([0.0, -3.0])
+    (note,) = said(bl.fit(bl.merge([first, second])), "different evidence")
+    assert "b0000 (ln B = 1000 is used, not 0)" in note and "b0001" not in note
+
+
+def test_a_table_s_other_logs_and_its_marks_for_no_flag():
+    with pytest.raises(bl.InputError, match=r"natural log.*convert"):
+        bl.fit(pd.DataFrame({"burst": ["a"], "log10_bayes_factor": [2.0]}))
+    flags = ["0", "False", "1", "pile_up"]
+    assert bl.load_survey(table([0.0] * 4, flags=flags)).flags == ("", "", "1", "pile_up")
+
+
+def test_a_model_that_lends_a_search_nothing_draws_a_warning():
+    brief = bl.load_model().replace(persistence=bl.Exponential(2))
+    for model, law in (("gb870303", None), (brief, "uniform")):
+        with pytest.warns(bl.BayeslineWarning, match="--model has no effect"):
+            bl.fit(search_of(LOGS), model, persistence=law)
 
 
 def test_the_notes_tell_of_lost_unbinned_and_simulated_bursts():

@@ -68,11 +68,21 @@ def test_the_bursts_that_decide_a_point_are_named():
     assert lone["decided_by"] == "b0007"
     assert lone["limit_without_one"] == pytest.approx(stats.beta.ppf(0.95, 1, 20))
     assert pair["limit_without_flagged"] == pytest.approx(stats.beta.ppf(0.95, 1, 19))
-    assert list(np.flatnonzero(result["favoured"])) == [3, 15]
+    assert lone["log_bayes_factor"] > 900 and pair["favoured"]
     notes = " ".join(result.notes)
     before, after = stats.beta.ppf(0.95, [2, 1], 20)
     assert "Without burst b0007" in notes and f"from {before:.3g} to {after:.3g}" in notes
     assert "flagged bursts b0000 (pile_up), b0001 (pile_up)" in notes
+
+
+@pytest.mark.filterwarnings("ignore::bayesline.BayeslineWarning")
+def test_a_line_s_side_lobes_are_not_favoured():
+    """Absorption at one energy, with weaker emission 1.5 times and 6.8 times as high."""
+    log_bayes = np.full((10, 12, len(STRENGTHS)), -5.0)
+    log_bayes[:4, 1, 3], log_bayes[:4, [3, 11], 15] = 40, 15
+    result = bl.limit_map(with_map(log_bayes))
+    assert np.argwhere(result["favoured"].values).tolist() == [[1, 3], [11, 15]]
+    assert "At 1 more point" in " ".join(result.notes)
 
 
 def test_the_figure_colours_only_what_the_data_tell(tmp_path):

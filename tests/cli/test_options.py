@@ -30,6 +30,7 @@ def files(tmp_path, monkeypatch):
         ("fit b.csv", "--line absorption:60,6,0.7"),
         ("compare b.csv", "--persistence exponential:1"),
         ("compare batse-gb880205", "--model gb870303"),
+        ("fit b.csv", "--model gb870303"),
         ("rank b.csv", "--top 1"),
         ("rank b.csv", "--threads 1"),
         ("forecast b.csv --limit 0.1", "--prior-odds 50"),

@@ -7,10 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesline.arrays import Integers
-from bayesline.display import counted, some
+from bayesline.arrays import Floats, Integers
+from bayesline.display import counted, number, some
 from bayesline.instruments.names import burst_key
 from bayesline.survey.searched import SearchSurvey
+
+#: Two values of one burst's ln B that differ by more than this are worth a note.
+_CLASH = 0.5
 
 
 def identities(name: str, digest: str) -> list[tuple[str, str]]:
@@ -18,29 +21,39 @@ def identities(name: str, digest: str) -> list[tuple[str, str]]:
     return [("name", burst_key(name))] + [("data", digest)] * bool(digest)
 
 
-def counted_once(names: Sequence[str], digests: Sequence[str]) -> tuple[Integers, list[str]]:
-    """Return the index of each burst's first appearance, and a note if any appears again."""
-    met: dict[tuple[str, str], str] = {}
-    first, repeats = [], []
+def counted_once(
+    names: Sequence[str], digests: Sequence[str], log_bayes: Floats
+) -> tuple[Integers, list[str]]:
+    """Return the index of each burst's first appearance, and notes if any appears again."""
+    met: dict[tuple[str, str], int] = {}
+    first, repeats, clashes = [], [], []
     for index, (name, digest) in enumerate(zip(names, digests, strict=True)):
         marks = identities(name, digest)
-        kept = next((met[mark] for mark in marks if mark in met), None)
-        if kept is None:
+        kept = next((met[mark] for mark in marks if mark in met), index)
+        if kept == index:
             first.append(index)
         else:
-            repeats.append(name if name == kept else f"{name} (which is {kept})")
-        met |= {mark: kept or name for mark in marks if mark not in met}
+            repeats.append(name if name == names[kept] else f"{name} (which is {names[kept]})")
+            if abs(log_bayes[index] - log_bayes[kept]) > _CLASH:
+                used, lost = (number(log_bayes[each], 3) for each in (kept, index))
+                clashes.append(f"{name} (ln B = {used} is used, not {lost})")
+        met |= {mark: kept for mark in marks if mark not in met}
     note = (
         "Given more than once, by name or by their counts, and counted once, as first given: "
         f"{some(dict.fromkeys(repeats))}."
     )
-    return np.array(first, dtype=np.int64), [note] * bool(repeats)
+    clash = (
+        "Bursts that were counted once came with different evidence, so the order matters: "
+        f"{some(dict.fromkeys(clashes))}. If they are different bursts, give them different names."
+    )
+    return np.array(first, dtype=np.int64), [note] * bool(repeats) + [clash] * bool(clashes)
 
 
 def usable_bursts(search: SearchSurvey) -> tuple[Integers, list[str]]:
     """Return the indices of the bursts to count, and what a reader must be told of the search."""
     root, names = search.dataset, search.bursts
-    used, notes = counted_once(names, [str(digest) for digest in root["digest"].values])
+    digests = [str(digest) for digest in root["digest"].values]
+    used, notes = counted_once(names, digests, root["log_bayes_factor"].values)
     left_out = [each for each in json.loads(root.attrs["left_out"]) if each["scope"] == "burst"]
     if lost := list(dict.fromkeys(each["burst"] for each in left_out)):
         notes.append(

@@ -65,7 +65,8 @@ def influence_notes(survey: Prepared, prior: Prior, level: float = 0.95) -> list
     if len(group := np.flatnonzero(flagged)) > 1:
         names = some([reduced.bursts[index] for index in group])
         change, sentence = without(group, f"the {counted(len(group), 'flagged burst')} ({names})")
-        notes += [sentence] * bool(change >= MUCH / 2)
+        hold_every_line = showing.any() and flagged[showing].all()
+        notes += [sentence] * bool(change >= MUCH / 2 or hold_every_line)
     return notes
 
 

@@ -50,7 +50,7 @@ def merge_evidence(parts: Sequence[ReducedSearch], name: str | None) -> ReducedS
         if part.subject.likelihood != first.subject.likelihood:
             raise InputError(f"{both} were reduced for different likelihoods; choose one for both")
     joined = ReducedSearch.concatenate(parts)
-    used, repeats = counted_once(joined.bursts, joined.digest)
+    used, repeats = counted_once(joined.bursts, joined.digest, joined.log_bayes_factor)
     subject = dataclasses.replace(
         first.subject,
         remarks=_distinct(repeats, *(part.subject.remarks for part in parts)),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesline.arrays import Flags, Floats
+from bayesline.arrays import Flags, Floats, Integers
 from bayesline.display import counted, number, some
 from bayesline.errors import InputError, quoted
 from bayesline.hypothesis.model import Model
@@ -24,6 +24,8 @@ from bayesline.survey.evidence_table import EvidenceTable
 from bayesline.survey.searched import SearchSurvey
 
 _TEXTS = ("detector_names", "flags", "digest")
+#: A burst whose ln B for the default family passes this shows a line of some type.
+_HINT = 1.0
 
 
 def same_line(first: str, second: str) -> bool:
@@ -74,8 +76,11 @@ def _reduce_search(search: SearchSurvey, line: str, law: Persistence) -> Reduced
     shape = Line.parse(line) if line else None
     family = float(evidence.attrs["family_low"]), float(evidence.attrs["family_high"])
     any_type = root["detected"].values.astype(bool)
-    favoured = log_bayes > mix(_by_class(evidence, "log_bayes", ""), weights)
-    detected = any_type & matches(root, shape, family, favoured)
+    of_family = mix(_by_class(evidence, "log_bayes", ""), weights)
+    matching = matches(root, shape, family, log_bayes > of_family)
+    detected = any_type & matching
+    # B sets one type against no line at all, so a line of another type can raise it too.
+    mistaken = ~matching & (log_bayes > 0) & (of_family > np.maximum(log_bayes, _HINT))
     false_alarm = float(root.attrs["threshold"]) * false_share(shape, family)
     used, remarks = usable_bursts(search)
     if not line and detected[used].any():
@@ -100,8 +105,12 @@ def _reduce_search(search: SearchSurvey, line: str, law: Persistence) -> Reduced
         "persistence": law.to_dict(),
         "burst": {"occurrence": "single", "detectors": "every"},
     }
-    origin = Origin(search.name, "search", search.sha256, model, simulated=search.simulated)
+    cautions = _mistaken_cautions(search, used[mistaken[used]], line)
+    origin = Origin(
+        search.name, "search", search.sha256, model, simulated=search.simulated, cautions=cautions
+    )
     texts = [np.array(list(map(str, root[name].values)), dtype=object) for name in _TEXTS]
+    texts[1][mistaken] = [f"{flags} other_type".strip() for flags in texts[1][mistaken]]
     m, ones = np.clip(m, 0, 1), np.ones(len(m))
     curves = MissCurves.of_one_term(ones, m, 1 - m, ones * np.log1p(-false_alarm))
     reduced = _assemble(origin, subject, search.bursts, log_bayes, m, detected, curves, *texts)
@@ -119,28 +128,44 @@ def _meaning(line: str, family: str, law: Persistence) -> str:
     )
 
 
-def _detection_remarks(search: SearchSurvey, others: Any, false_alarm: float) -> tuple[str, ...]:
+def _detection_remarks(
+    search: SearchSurvey, others: Integers, false_alarm: float
+) -> tuple[str, ...]:
     remarks = [
         "Detections: m is measured in each burst's own spectra, and a burst without a line is "
         f"assumed to show a false one of this type with probability {number(false_alarm, 2)}."
     ]
     if len(others):
-        root, names = search.dataset, search.bursts
-        signs = np.where(root["strength"].values > 0, "emission", "absorption")
-        energies = root["energy"].values
-        found = [f"{names[i]} ({signs[i]} at {number(energies[i], 3)} keV)" for i in others]
         remarks.append(
             "Not counted as detections, as their sign, energy, strength or shape is that of "
-            f"another type of line: {counted(len(others), 'burst')}, {some(found)}."
+            f"another type of line: {_candidates(search, others)}."
         )
     return tuple(remarks)
+
+
+def _mistaken_cautions(search: SearchSurvey, bursts: Integers, line: str) -> tuple[str, ...]:
+    caution = (
+        f"In {search.name}, evidence for {line} comes from lines of another type, which fit "
+        f"better: {_candidates(search, bursts)}. They are flagged other_type. The likelihood of "
+        "evidence counts them as this type, and so puts f too high; that of detections does not."
+    )
+    return (caution,) * bool(len(bursts))
+
+
+def _candidates(search: SearchSurvey, bursts: Integers) -> str:
+    """Count these bursts, and name them with their best candidates."""
+    root, names = search.dataset, search.bursts
+    signs = np.where(root["strength"].values > 0, "emission", "absorption")
+    energies = root["energy"].values
+    found = [f"{names[i]} ({signs[i]} at {number(energies[i], 3)} keV)" for i in bursts]
+    return f"{counted(len(bursts), 'burst')}, {some(found)}"
 
 
 def reduce_evidence_table(table: EvidenceTable, model: Model) -> ReducedSearch:
     """Return a table's B and m. With m, it counts detections unless told otherwise."""
     has_m, ones = not np.isnan(table.m).any(), np.ones(len(table))
     blank = np.full(len(table), "", dtype=object)
-    used, remarks = counted_once(table.bursts, list(blank))
+    used, remarks = counted_once(table.bursts, list(blank), table.log_bayes_factor)
     subject = Subject(
         "",
         "",

@@ -27,7 +27,7 @@ from bayesline.spectral.shapes import Continuum, Line
 from bayesline.storage.results import labelled
 
 _BLOCK = 100  # spectra that share one random stream, whichever thread draws them
-_MOST_TRIALS = 2_000_000  # writing their table takes 3 GB
+_MOST_TRIALS = 20_000_000  # writing their table takes about 4 GB
 _SPAN = (0.2, 2.0)  # the default range of SNR, over the predicted SNR of half detection
 _CLEAR = 6.0  # it also ends at least so many of the SNR's standard deviations above that
 _COLUMNS = {
@@ -170,6 +170,7 @@ def inject(
     ]
     outcomes = map_tasks(_simulate, blocks, label="Injecting", threads=threads, cluster=cluster)
     values: dict[str, Any] = {k: np.concatenate([o[k] for o in outcomes]) for k in outcomes[0]}
+    del outcomes
     values["detected"] = ((values["delta_chi2"] > cut) & (values["failed"] == 0)).astype(np.int8)
     # In every row, so that they survive when tables are joined or saved in another format.
     values |= {
@@ -209,7 +210,7 @@ def inject(
         responses=summary,
     )
     variables = {
-        name: labelled(np.broadcast_to(values[name], total).copy(), *words, dims="trial")
+        name: labelled(np.broadcast_to(values.pop(name), total).copy(), *words, dims="trial")
         for name, words in _COLUMNS.items()
     }
     return Injections(xr.Dataset(variables, attrs=attrs))

@@ -64,8 +64,7 @@ class Injections(Result):
         }
 
     def _sheet(self) -> Sheet:
-        figures, frame = self._figures(), self.to_dataframe()
-        lined = bool(frame["injected"][0])
+        figures, lined = self._figures(), bool(self.dataset["injected"][0])
         lead = [
             f"{figures['detections']:,} of {figures['trials']:,} simulated spectra passed "
             f"Δχ² = {figures['delta_chi2_threshold']:.2f} (P = {figures['threshold']:g}); "

@@ -25,11 +25,11 @@ from bayesline.survey.checks import light_curves_from
 from bayesline.survey.coarse import BurstTable, Summary, burst_table_from
 from bayesline.survey.evidence_table import EvidenceTable, evidence_table_from, holds_evidence
 from bayesline.survey.lightcurves import BIN_COLUMNS, REQUIRED_COLUMNS, LightCurves
-from bayesline.survey.marks import stored_cautions
+from bayesline.survey.marks import abridged, stored_cautions
 from bayesline.survey.searched import SearchSurvey
 from bayesline.tables import netcdf
 from bayesline.tables.delimited import write_csv
-from bayesline.tables.read_table import TableLike, read_table
+from bayesline.tables.read_table import TableLike, limits_for, read_table
 from bayesline.tables.text.toml import read_toml
 from bayesline.version import FORMAT_VERSION
 
@@ -96,7 +96,7 @@ def _from_file(path: Path) -> Survey:
 
 def _from_table(source: Any, name: str) -> LightCurves | BurstTable | EvidenceTable:
     survey: LightCurves | BurstTable | EvidenceTable
-    with recorded_warnings() as said:
+    with recorded_warnings() as said, limits_for(source):
         table = read_table(source, _COLUMNS)
         binned = [column for column in BIN_COLUMNS if column in table]
         if holds_evidence(table) and "counts" not in binned:
@@ -159,5 +159,5 @@ def save_survey(survey: SurveyLike, path: PathLike) -> None:
         frame = survey.to_dataframe()
         if survey.cautions:  # in a cell, since a comment line would trip other programs
             frame["cautions"] = ""
-            frame.loc[0, "cautions"] = json.dumps(survey.cautions, ensure_ascii=False)
+            frame.loc[0, "cautions"] = json.dumps(abridged(survey.cautions), ensure_ascii=False)
         write_csv(frame.assign(format_version=FORMAT_VERSION), path)

@@ -6,16 +6,27 @@ import difflib
 import json
 import re
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
 from bayesline.arrays import Flags
 from bayesline.errors import InputError, quoted, shortened, warn
+from bayesline.tables.spelling import plain_text
 from bayesline.tables.table import Table
 
 _LIKE_DETECTED = re.compile(r"(^|_)(has|is|any)?(lines?|det|seen|found|candidate|feature)\??($|_)")
+# Unlike these, `line_free`, `det_ok` and `background_line` may well mean something else.
+_MEANS_DETECTED = re.compile(
+    r"((has|is|any|n)_?)?(lines?|det|seen|found|candidate|feature)"
+    r"(_?(det|seen|found|present|flag|candidate))?\??"
+)
+_VERDICT = re.compile(r"(?i)(line[ _])?(detected|detection|found|seen)|line")
+_TICKS = ("x", "X", "*", "✓", "✔")
+_BLOCK = 100_000  # cells held as Python strings at once
 _OWN_COLUMNS = ("simulated", "format_version", "flags", "cautions")
 _MOST_CAUTIONS = 100
+_CAUTION_CHARACTERS = 40_000  # they share a line of CSV, which doubles their quotes
 
 
 def detection_flags(table: Table) -> Flags:
@@ -23,9 +34,11 @@ def detection_flags(table: Table) -> Flags:
     if "detected" in table:
         return table.flags("detected")
     for name in other_columns(table, table.attrs.get("expected", ())):
-        if marks_detections(table, name):
+        named = marks_detections(table, name)
+        numbers_detectors = name == "det" and named and not _is_by_burst(table, name)
+        if named and _MEANS_DETECTED.fullmatch(name) and not numbers_detectors:
             raise not_named_detected(table, name)
-        if _could_mark_bursts(table, name):
+        if named or _could_mark_bursts(table, name):
             warn(
                 f"{table.source}: the column {quoted(name)} was not read. If it marks the bursts "
                 "with lines, rename it to 'detected': without that, none has a line."
@@ -35,8 +48,9 @@ def detection_flags(table: Table) -> Flags:
 
 def marks_detections(table: Table, name: str) -> bool:
     """Tell whether a column has a yes in it, and a name that speaks of lines or their detection."""
-    named = _LIKE_DETECTED.search(name) or ("detect" in name and "detector" not in name)
-    return bool(named) and True in table.yes_or_no(name)
+    hinted = _LIKE_DETECTED.search(name) or _MEANS_DETECTED.fullmatch(name)
+    named = bool(hinted) or ("detect" in name and "detector" not in name)
+    return named and True in table.yes_or_no(name)
 
 
 def other_columns(table: Table, known: Collection[str]) -> list[str]:
@@ -59,19 +73,38 @@ def not_named_detected(table: Table, name: str) -> InputError:
 
 
 def _could_mark_bursts(table: Table, name: str) -> bool:
-    """Tell whether a column singles out some bursts, by a yes or, if its name hints, any mark."""
+    """Tell whether a column singles out some bursts: by a yes, a tick, or a hint in its name."""
     answers = table.yes_or_no(name)
-    if answers == {False} or not (answers or _LIKE_DETECTED.search(name)):
+    if answers == {False} or np.ndim(table.columns[name]) != 1:
         return False
-    if np.ndim(table.columns[name]) != 1 or "burst" not in table:
+    if not (answers or _LIKE_DETECTED.search(name) or _holds_verdicts(table.columns[name])):
+        return False
+    if not _is_by_burst(table, name):
+        return False
+    texts, filled = table.labels(name, blank=True)[1], table.filled(name)
+    worded = len(texts) > 1 and any(map(_VERDICT.fullmatch, texts))
+    return bool(len(texts) == 2 or worded or (filled.any() and not filled.all()))
+
+
+def _holds_verdicts(cells: Any) -> bool:
+    """Tell whether a column of a few words has a tick or a word such as "detected"."""
+    if cells.dtype.kind in "fiubmMc":
+        return False
+    words: set[str] = set()
+    for start in range(0, len(cells), _BLOCK):
+        words.update(map(plain_text, cells[start : start + _BLOCK].tolist()))
+        if len(words) > 5:
+            return False
+    return any(word in _TICKS or _VERDICT.fullmatch(word) for word in words)
+
+
+def _is_by_burst(table: Table, name: str) -> bool:
+    """Tell whether each burst has one value. A flag of quality changes from bin to bin."""
+    if "burst" not in table:
         return False
     cells, texts = table.labels(name, blank=True)
     bursts, names = table.labels("burst")
-    # A flag of quality changes from bin to bin; a detection is the whole burst's.
-    if len(np.unique(bursts * len(texts) + cells)) > len(names):
-        return False
-    filled = table.filled(name)
-    return bool(len(texts) == 2 or (filled.any() and not filled.all()))
+    return len(np.unique(bursts * len(texts) + cells)) == len(names)
 
 
 def stored_cautions(table: Table) -> list[str]:
@@ -83,8 +116,18 @@ def stored_cautions(table: Table) -> list[str]:
             listed = json.loads(text) if text.startswith('["') else [text]
         except (ValueError, RecursionError):
             listed = [text]
-        cautions += [shortened(each, 2000) for each in listed if isinstance(each, str)]
-    return cautions[:_MOST_CAUTIONS]
+        cautions += [each for each in listed if isinstance(each, str)]
+    return abridged(cautions)
+
+
+def abridged(cautions: Sequence[str]) -> list[str]:
+    """Return as many cautions as a cell holds, the last of which counts any that are left out."""
+    kept = [shortened(each, 2000) for each in cautions]
+    ends = np.cumsum([len(json.dumps(each, ensure_ascii=False)) for each in kept])
+    room = min(int((ends <= _CAUTION_CHARACTERS).sum()), _MOST_CAUTIONS)
+    if room >= len(kept) - 1:
+        return kept
+    return [*kept[:room], f"There were {len(kept) - room:,} more cautions."]
 
 
 def check_spellings(table: Table, names: Sequence[str]) -> None:

@@ -33,7 +33,8 @@ def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
         if frame[name].dtype.kind not in "fiub":
             texts = [text for text in frame[name].unique() if isinstance(text, str)]
             safe = {text: guard_cell(legible(text)) for text in texts}
-            frame[name] = [safe.get(cell, cell) for cell in frame[name]]
+            if any(text != guarded for text, guarded in safe.items()):
+                frame[name] = [safe.get(cell, cell) for cell in frame[name]]
             # A spreadsheet may start a new cell, and so a formula, after any of these.
             if any(re.search(r"[;\t\r]", text) for text in texts):
                 quoting = csv.QUOTE_NONNUMERIC

@@ -85,12 +85,39 @@ def _in_utf8(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
+def _append_text(path: Path, group: str, name: str, texts: xr.Variable) -> None:
+    """Add a long column of text in blocks. xarray would hold several copies of every row."""
+    width = max(1, *(len(str(text).encode()) for text in pd.unique(texts.values)))
+    with netCDF4.Dataset(path, "a") as file:
+        holder: Any = file if group == "/" else file[group]
+        for dim, size in (*texts.sizes.items(), (letters := f"string{width}", width)):
+            if dim not in holder.dimensions:
+                holder.createDimension(dim, size)
+        chunks = max(1, min(len(texts), 2**20 // width)), width
+        variable = holder.createVariable(
+            name, "S1", (*texts.dims, letters), zlib=True, fletcher32=True, chunksizes=chunks
+        )
+        variable.setncatts(texts.attrs | {"_Encoding": "utf-8"})
+        variable.set_auto_chartostring(False)
+        for start in range(0, len(texts), _TEXT_BLOCK):
+            block = texts.values[start : start + _TEXT_BLOCK]
+            codes, distinct = pd.factorize(block, use_na_sentinel=False)
+            encoded = np.array([str(text).encode() for text in distinct], dtype=f"S{width}")
+            variable[start : start + len(block)] = encoded[codes].view("S1").reshape(-1, width)
+
+
 def write_groups(groups: Mapping[str, xr.Dataset], path: PathLike) -> None:
     """Write datasets as the groups of one file; the root group is named ``"/"``."""
     require_netcdf_name(path)
     with replacing(path) as part, _usable_name(part) as temporary, _LIBRARY:
         for name, dataset in sorted(groups.items()):
             dataset = _in_utf8(dataset.drop_encoding())
+            long = {
+                str(key): column.variable
+                for key, column in dataset.data_vars.items()
+                if column.dtype.kind == "O" and column.ndim == 1 and column.size > _TEXT_BLOCK
+            }
+            dataset = dataset.drop_vars(long)
             # A survey is read as it stands, so a checksum must tell if it was damaged.
             checked = dataset.attrs.get("content") == "survey"
             packed = {
@@ -102,6 +129,8 @@ def write_groups(groups: Mapping[str, xr.Dataset], path: PathLike) -> None:
             place: dict[str, Any] = {"mode": "w"} if name == "/" else {"mode": "a", "group": name}
             try:
                 dataset.to_netcdf(temporary, engine="netcdf4", encoding=packed, **place)
+                for key, texts in long.items():
+                    _append_text(temporary, name, key, texts)
             except RuntimeError as error:  # how netCDF reports a full disk
                 raise OSError(str(error)) from error
 
@@ -114,10 +143,11 @@ def _opened(path: PathLike) -> Iterator[Any]:
     try:
         require_whole(path)
         with _usable_name(path) as name, _LIBRARY, netCDF4.Dataset(name) as file:
-            if "format_version" in file.ncattrs() and "bayesline_version" in file.ncattrs():
+            if stored := {"format_version", "bayesline_version"} <= set(file.ncattrs()):
                 require_format(file.format_version, str(path))
-            require_size(path, _unpacked_size(file))
-            yield file
+            with limits.widened(path, stored):
+                require_size(path, _unpacked_size(file), limits.netcdf_bytes())
+                yield file
     except InputError:
         raise
     except (OSError, RuntimeError, AttributeError, ValueError, TypeError, LookupError) as error:
@@ -141,7 +171,9 @@ def read_groups(path: PathLike, names: Collection[str] | None = None) -> dict[st
     """Load the root and every group, or only those in `names`. Times stay plain numbers."""
     with _opened(path) as file:
         groups = {n: g for n, g in file.groups.items() if names is None or n in names}
-        require_size(path, sum(map(_unpacked_size, (file, *groups.values()))))
+        require_size(
+            path, sum(map(_unpacked_size, (file, *groups.values()))), limits.netcdf_bytes()
+        )
         return {
             name: xr.open_dataset(
                 xr.backends.NetCDF4DataStore(group), decode_times=False, decode_timedelta=False

@@ -11,6 +11,7 @@ import os
 import re
 import zipfile
 from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -60,7 +61,8 @@ def read_table(
     elif hasattr(source, "colnames"):
         table = astronomy.from_astropy(source, "table", expected)
     elif isinstance(source, str | os.PathLike):
-        table = _from_file(os.path.expanduser(source), expected, headerless)
+        with limits_for(source):
+            table = _from_file(os.path.expanduser(source), expected, headerless)
     else:
         raise InputError(f"a table is a file, DataFrame or Dataset, not a {type(source).__name__}")
     table.attrs["expected"] = tuple(expected)
@@ -70,12 +72,23 @@ def read_table(
     return table
 
 
+def limits_for(source: object) -> AbstractContextManager[None]:
+    """Return the context in which to read a table: its limits are wider if bayesline stored it."""
+    stored = False
+    if isinstance(source, str | os.PathLike) and os.path.isfile(path := os.path.expanduser(source)):
+        if netcdf.is_netcdf(path):
+            stored = "bayesline_version" in netcdf.read_attrs(path)
+        else:
+            stored = re.match(rb'.*,"?format_version"?\n', read_bytes(path, 1000)) is not None
+    return limits.widened(source, stored)
+
+
 def _from_file(source: str, expected: Collection[str], headerless: Headerless | None) -> Table:
     if netcdf.is_netcdf(source):
         if (table := netcdf.read_rows(source, expected)) is not None:
             return table
         return _from_dataset(netcdf.read_groups(source, ())["/"], source, expected)
-    content = _unpacked(read_bytes(source, limit=limits.MAX_TABLE_BYTES), source)
+    content = _unpacked(read_bytes(source, limit=limits.table_bytes()), source)
     if content.startswith(_FITS):
         return astronomy.from_fits(content, source, expected)
     if content.startswith(_ZIP):

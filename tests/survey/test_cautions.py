@@ -61,14 +61,45 @@ def test_detections_under_another_name_are_refused(name):
             bl.load_survey(frame.assign(**{name: ["no", "yes"]}))
 
 
-@pytest.mark.parametrize("column", [{"hit": [0, 1]}, {"x": ["", "yes"]}, {"line": ["", "x"]}])
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"hit": [0, 1]},
+        {"x": ["", "yes"]},
+        {"line": ["", "x"]},
+        {"hit": ["", "x"]},
+        {"status": ["none", "Detected"]},
+        {"line_free": [1, 1]},
+        {"det_ok": [0, 1]},
+    ],
+)
 def test_a_column_that_might_hold_detections_is_pointed_out(column):
     with pytest.warns(bl.BayeslineWarning, match="rename it to 'detected'"):
         assert bl.load_survey(TABLE.assign(**column)).cautions
 
 
+def test_a_column_that_numbers_the_detectors_is_not_refused():
+    curve = KINDS["light curves"]
+    both = pd.concat([curve.assign(detector=f"sd{number}", det=number) for number in (0, 1)])
+    with pytest.warns(bl.BayeslineWarning, match="'det' was not read"):
+        assert bl.load_survey(both).detections == 0
+
+
+@pytest.mark.filterwarnings("ignore::bayesline.errors.BayeslineWarning")
+@pytest.mark.parametrize("suffix", ["csv", "nc"])
+@pytest.mark.parametrize("words", [1, 300])
+def test_a_survey_with_very_many_cautions_opens(tmp_path, suffix, words):
+    many = tuple(f"{number}" + ' "a"' * words for number in range(900))
+    survey = dataclasses.replace(bl.load_survey(TABLE), cautions=many)
+    bl.save_survey(survey, path := tmp_path / f"survey.{suffix}")
+    *kept, last = bl.load_survey(path).cautions
+    assert len(kept) >= 20 and tuple(kept) == many[: len(kept)]
+    assert last == f"There were {900 - len(kept)} more cautions."
+
+
 @pytest.mark.filterwarnings("error")
 def test_other_columns_pass():
+    bl.load_survey(TABLE.assign(kind=["long", "short"], remark=["", "bright"]))
     bl.load_survey(TABLE.assign(version=1, z=[0, 1.5], pipeline=1, n_detectors=1, line=0))
     bl.load_survey(KINDS["light curves"].assign(quality=[0, 1]))
     bl.load_survey(TABLE.assign(detected=0, long=[0, 1]))

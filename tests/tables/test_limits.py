@@ -15,7 +15,7 @@ from by_hand import REFERENCE, random_survey
 
 import bayesline as bl
 from bayesline.survey import checks
-from bayesline.tables import limits
+from bayesline.tables import limits, netcdf
 
 MODEL = (REFERENCE / "sigmoid.toml").read_text()
 LONG = "x" * 50_000
@@ -67,12 +67,37 @@ def test_the_limit_on_bins():
 def test_a_table_at_a_limit_is_read_and_one_past_it_refused(
     tmp_path, monkeypatch, module, limit, most, things
 ):
-    bl.save_survey(random_survey(1), path := tmp_path / "survey.csv")
+    random_survey(1).assign(note="").to_csv(path := tmp_path / "survey.csv", index=False)
     monkeypatch.setattr(module, limit, most)
     assert len(bl.load_survey(path)) == 3
     monkeypatch.setattr(module, limit, most - 1)
     with pytest.raises(bl.InputError, match=f"limit of {most - 1} {things}"):
         bl.load_survey(path)
+
+
+@pytest.mark.parametrize("name", ["survey.csv", "survey.csv.gz", "survey.nc"])
+def test_what_bayesline_stored_opens_beyond_the_limits(tmp_path, monkeypatch, name):
+    bl.save_survey(survey := bl.load_survey(random_survey(1)), path := tmp_path / name)
+    for limit, most in {"TABLE_BYTES": 1000, "ROWS": 20, "CELLS": 200, "NAMES": 2}.items():
+        monkeypatch.setattr(limits, f"MAX_{limit}", most)
+    monkeypatch.setattr(checks, "MAX_CURVES", 2)
+    assert bl.load_survey(path).sha256 == survey.sha256
+    with pytest.raises(bl.InputError, match="limit of 20 rows"):
+        bl.load_survey(random_survey(1))
+
+    monkeypatch.setattr(checks, "_check_bins", lambda *_: np.empty(2**60, dtype=np.int8))
+    with pytest.raises(bl.InputError, match=f"{name}: is too large for the memory"):
+        bl.load_survey(path)
+
+
+def test_long_columns_of_text_are_written_in_blocks(tmp_path, monkeypatch):
+    monkeypatch.setattr(netcdf, "_TEXT_BLOCK", 7)
+    frame = random_survey(1).assign(flags="")
+    survey = bl.load_survey(frame.assign(burst=frame.burst + " é"))
+    bl.save_survey(survey, path := tmp_path / "survey.nc")
+    assert bl.load_survey(path).sha256 == survey.sha256
+    with xr.open_dataset(path) as stored:
+        assert stored.burst.values.tolist() == survey.to_dataframe().burst.tolist()
 
 
 def test_a_small_file_that_promises_a_huge_table(tmp_path):

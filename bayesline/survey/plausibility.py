@@ -107,9 +107,9 @@ def check_light_curves(survey: LightCurves, source: str) -> None:
         return [curve for curve in curves if test(curve[1])]
 
     say(
-        where(lambda each: each.counts.any() and not each.background_rate.any()),
-        "there is no background. If the counts are background-subtracted, every SNR is too "
-        f"high. {RAW_COUNTS}.",
+        where(_lacks_background),
+        "there is no background to speak of. If the counts are background-subtracted, every SNR "
+        f"is too high. {RAW_COUNTS}.",
     )
     say(
         where(_is_often_below),
@@ -168,6 +168,12 @@ def _check_energies(detectors: list[Detector], source: str) -> None:
     for unit, value in widths.items():
         warn(_energy_caution(source, "band_width", value, unit))
     check_cutoffs(np.array(cutoffs), source)
+
+
+def _lacks_background(detector: Detector) -> bool:
+    """Tell whether the background is 0, or a token such as 1e-6 that stands for 0."""
+    counts = detector.counts.sum()
+    return bool(detector.background_rate.max() <= 1e-3 and counts > 1e4 * detector.background.sum())
 
 
 def _is_often_below(detector: Detector) -> bool:

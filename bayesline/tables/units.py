@@ -46,14 +46,24 @@ _USUAL = re.compile(
 )
 
 _UNIT = r"(?:1/)?(?:[^\W\d_]|[°%])+(?:(?: ?/ ?| per )[^\W\d_]+| [^\W\d_]+\^?-1)*(?![\w-])"
-_IN = r"(?:(?:is|are|all|given|measured|expressed) )*in (?:units of )?"
+_IN = r"(?:(?:is|are|all|given|measured|expressed) )*in (?:units of |decimal )?"
 _CLAUSE_START = r"(?:^|(?<=[#,;:.|(\\*]))\s*"
 _CLAUSE_END = r"(?=\s*(?:$|[,;.|)]|and\b|since\b|from\b|after\b|relative\b))"
 _OF_A_KIND = re.compile(
-    rf"(?:\b(?:times|angles|energies|rates)|{_CLAUSE_START}(?:time|angle|energy))"
-    rf" ?(?:{_IN}|[\[(:=] ?)({_UNIT})"
+    rf"(?:\b(?:times|angles|energies|rates|start and stop)"
+    rf"|{_CLAUSE_START}(?:the )?(?:time|angle|energy|t))"
+    r"(?: (?:since|after|from|relative to) (?:the )?trigger,?)?"
+    rf" ?(?:{_IN}|(?:is|are) |[\[(:=] ?)({_UNIT})"
+    rf"|{_CLAUSE_START}({_UNIT}) (?:since|after|from) (?:the )?(?:trigger|t0)\b"
     rf"|(?:\b(?:time|angle|energy|t)[ _]?|{_CLAUSE_START})units?(?: is| are|\s*[:=])\s*({_UNIT})",
     re.IGNORECASE,
+)
+#: Clauses about something that is no column, and words that only look like units.
+_ASIDE = re.compile(
+    r"(?i:\b(?:trigger|rise|decay|exposure|dead|live|peak|break|line) (?:times|energies|rates)"
+    r"|\b(?:errors?|uncertaint(?:y|ies)|resolution|precision|accuracy))"
+    rf" ?(?i:{_IN}|[\[(:=] ?){_UNIT}"
+    r"|(?<!in )\b(?:[DHS]\. (?=[A-Z][a-z])|min\(|min (?=time|value|of )|MS (?=thesis))"
 )
 
 
@@ -86,8 +96,9 @@ def _respelt(text: str) -> str:
 def claims_in(remark: str, columns: Collection[str], place: str) -> Iterator[Claim]:
     """Find the units that a comment, title, footnote or attribute gives to the `columns`."""
     remark = " ".join(re.sub(r"[\"'{}]", " ", remark[:2000]).split())
+    remark = _ASIDE.sub("… ", remark)
     for match in _OF_A_KIND.finditer(remark):
-        if unit_named(unit := match[1] or match[2]):
+        if unit_named(unit := match[1] or match[2] or match[3]):
             yield Claim("", unit, place, firm=False)
     for column in columns:
         name = r"(?<![\w/])" + re.escape(column).replace("_", "[ _-]?") + r"(?![^\W_])"
@@ -100,7 +111,8 @@ def claims_in(remark: str, columns: Collection[str], place: str) -> Iterator[Cla
                 True,
                 rf"{_CLAUSE_START}(?:\w+ and )?{name}(?: and \w+)?{spelt}({_UNIT}){_CLAUSE_END}",
             ),
-            (False, rf"{name}(?:(?!\. )[^;]){{0,80}}?(?:\b{_IN}|[\[(:=,] ?)({_UNIT})"),
+            (True, rf"{name}/((?:[^\W\d_]|°)+)(?=$|[ ,;])"),
+            (False, rf"{name}(?: |(?:(?!\. )[^;]){{0,80}}?(?:\b{_IN}|[\[(:=,] ?))({_UNIT})"),
         ):
             if unit := _first_unit(pattern, remark, firm):
                 yield Claim(column, unit, place, firm)

@@ -44,6 +44,7 @@ WRONG = {
     "cosines": GOOD.assign(angle=np.abs(np.cos(np.radians(GOOD.angle)))),
     "days": timed(1 / 86400),
     "days ": pulses(1, bins=1).assign(t_stop=0.064 / 86400),
+    "no background to speak of": pulses(1, rate=0).assign(background_rate=1e-6),
     "hours": timed(1 / 3600),
     "minutes": timed(1 / 60),
     "band_width [MeV]": GOOD.assign(band_width=GOOD.band_width / 1e3),

@@ -90,12 +90,15 @@ def _detector(
         raise InputError(f"{arf}: holds no effective area (a SPECRESP column)")
     from_file = background is None or isinstance(background, str | os.PathLike)
     is_spectrum = first is not None and first.entry.role == SPECTRUM
-    series, fault = None, None
+    series, fault, timed = None, None, False
     if is_spectrum:
         fault = InputError(f"{file}: is a spectrum, and takes its background only from a file")
     elif from_file:
         try:
-            series = _quiet_time(file, background, interval)
+            path = background or _data_file_beside(Path(split_path(file)[0]))
+            spectra = read_spectra(path)
+            timed = len(spectra.t_start) > 1
+            series = spectra, path, _mean_rate(spectra, interval, path)
         except InputError as error:
             fault = error
     if fault is None:
@@ -105,7 +108,7 @@ def _detector(
     else:
         # Without quiet time to average, the background may be a prepared one.
         found = None
-        if first and from_file and interval is None:
+        if first and from_file and (interval is None or is_spectrum or not timed):
             found = prepared_detector(first, background, ancillary, time, shelf)
         if found is None:
             if not is_spectrum:
@@ -115,6 +118,8 @@ def _detector(
         if angle is None and math.isnan(response.angle):
             warn(f"{response.source}: gives no burst angle, so 0° is recorded; --angle sets one.")
             angle = 0.0
+    if interval is not None and series is None:
+        warn(f"--background-interval has no effect on {file}: its background is taken as given.")
     if angle is None and math.isnan(response.angle):
         raise InputError(
             f"{response.source}: does not give the burst angle (DET_ANG). Use an .rsp2 file that "
@@ -123,15 +128,6 @@ def _detector(
     angle = response.angle if angle is None else angle
     chosen = require_number("an angle", angle, at_least=0, at_most=180)
     return dataclasses.replace(response, angle=chosen), rate
-
-
-def _quiet_time(
-    response: str, data: PathLike | None, interval: Interval | None
-) -> tuple[Spectra, PathLike, Floats]:
-    """Return a data file's spectra, its path, and its mean rates in the quiet time."""
-    path = _data_file_beside(Path(split_path(response)[0])) if data is None else data
-    spectra = read_spectra(path)
-    return spectra, path, _mean_rate(spectra, interval, path)
 
 
 def _from_series(

@@ -30,6 +30,12 @@ def test_the_seed_alone_decides_the_table(run, write_response):
     assert not np.allclose(run(seed=2)["snr"], one["snr"][:250])
 
 
+def test_a_background_interval_without_effect_is_pointed_out(run):
+    with pytest.warns(bl.BayeslineWarning, match="--background-interval has no effect"):
+        found = run(trials=5, background_interval=(-100, -10))
+    np.testing.assert_array_equal(found["snr"], run(trials=5)["snr"])
+
+
 def test_the_default_range_spans_the_curve(run):
     table = run(trials=400).to_dataframe().sort_values("expected_snr")
     np.testing.assert_array_equal(table["detected"], table["delta_chi2"] > stats.chi2.isf(1e-4, 3))

@@ -100,6 +100,14 @@ def test_inject_takes_an_rmf_with_its_arf_and_background(ogip, first, background
     np.testing.assert_allclose(rate, fits.getdata(f"{stem}_1_bg.pha")["RATE"], rtol=1e-5)
 
 
+@pytest.mark.parametrize("first", ["_1.rmf", "_1_sp1.pha"])
+def test_a_prepared_background_needs_no_interval(ogip, first):
+    stem = ogip / "GRB190606A" / "KW20190606_T06903"
+    with pytest.warns(bl.BayeslineWarning, match="--background-interval has no effect"):
+        ((_, rate),) = load_detectors(f"{stem}{first}", None, 20, 0, (-100, -10))
+    np.testing.assert_allclose(rate, fits.getdata(f"{stem}_1_bg.pha")["RATE"], rtol=1e-5)
+
+
 def test_inject_takes_the_row_for_its_time_and_an_arf_by_name(ogip, tmp_path, cli):
     stem = ogip / "GRB230812B" / "bn230812790_n0"
     ((_, rate),) = load_detectors(f"{stem}_weightedrsp.rsp", None, None, 1.5, None)

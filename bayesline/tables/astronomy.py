@@ -131,6 +131,10 @@ def from_text(text: str, source: str, expected: Collection[str]) -> Table | None
     from astropy.table import vstack
 
     _require_small(source, len(text), kind)
+    if kind == "ECSV":
+        header = re.split(r"\n[^#\s]", head, maxsplit=1)[0]
+        cells = text.count("\n") * max(header.count("datatype:") - 1, 1)
+        limits.require_within(source, cells, limits.MAX_ECSV_CELLS, "cells", "Save it as CSV")
     longest = max(map(len, text.split("\n")))
     limits.require_within(source, longest, limits.MAX_LINE, "characters in a line", "Shorten it")
     mark, name = _TEXT_FORMATS[kind]
@@ -152,8 +156,8 @@ def from_text(text: str, source: str, expected: Collection[str]) -> Table | None
 
 
 def _require_small(source: str, size: int, kind: str) -> None:
-    if size > limits.MAX_PARSED_BYTES:
+    if size > (limit := limits.MAX_ECSV_BYTES if kind == "ECSV" else limits.MAX_PARSED_BYTES):
         raise InputError(
-            f"{source}: is over the limit of {limits.MAX_PARSED_BYTES // 2**20} MiB for {kind}. "
+            f"{source}: is over the limit of {limit // 2**20} MiB for {kind}. "
             "Save it as CSV or FITS."
         )

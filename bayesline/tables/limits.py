@@ -13,6 +13,9 @@ from bayesline.files import MAX_UNPACKED_BYTES
 MAX_TABLE_BYTES = 2**30
 #: Size of a table that astropy parses in Python, and of a workbook's shared text and styles.
 MAX_PARSED_BYTES = 64 * 2**20
+#: ECSV may be larger, as far as its cells fit: astropy takes some 120 bytes for each.
+MAX_ECSV_BYTES = 320 * 2**20
+MAX_ECSV_CELLS = 40_000_000
 MAX_TOML_BYTES = 256 * 2**10
 MAX_TOML_DEPTH = 8
 MAX_ROWS = 20_000_000

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from astropy.table import Table
 from by_hand import REFERENCE, random_survey
 
 import bayesline as bl
@@ -88,6 +89,16 @@ def test_what_bayesline_stored_opens_beyond_the_limits(tmp_path, monkeypatch, na
     monkeypatch.setattr(checks, "_check_bins", lambda *_: np.empty(2**60, dtype=np.int8))
     with pytest.raises(bl.InputError, match=f"{name}: is too large for the memory"):
         bl.load_survey(path)
+
+
+def test_ecsv_has_limits_of_its_own(tmp_path, monkeypatch):
+    Table.from_pandas(random_survey(1)).write(path := tmp_path / "survey.ecsv")
+    monkeypatch.setattr(limits, "MAX_PARSED_BYTES", 100)
+    assert len(bl.load_survey(path)) == 3
+    for limit, most, cause in (("CELLS", 48 * 10 - 1, "479 cells"), ("BYTES", 100, "MiB for ECSV")):
+        monkeypatch.setattr(limits, f"MAX_ECSV_{limit}", most)
+        with pytest.raises(bl.InputError, match=cause):
+            bl.load_survey(path)
 
 
 def test_long_columns_of_text_are_written_in_blocks(tmp_path, monkeypatch):

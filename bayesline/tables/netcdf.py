@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import mmap
 import tempfile
 import threading
 import warnings
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,7 @@ _OTHER_FORMATS = (
     ".gz",
 )
 _TEXT_BLOCK = 200_000  # rows held as Python strings at once
+_COPIED = 2**22  # bytes; a larger file is mapped
 MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 #: The netCDF and HDF5 libraries crash if two threads are in them, even for different files.
 _LIBRARY = threading.RLock()
@@ -135,6 +137,24 @@ def write_groups(groups: Mapping[str, xr.Dataset], path: PathLike) -> None:
                 raise OSError(str(error)) from error
 
 
+def _dataset(path: Path) -> Any:
+    """Open a file to read it, apart from any handle on it that the user holds.
+
+    HDF5 shares one state between all handles on a file. If it has text, closing one of them makes
+    the next opening crash Python. A file's image in memory is shared with none.
+    """
+    with path.open("rb") as stream:
+        image: Any = None
+        is_hdf = stream.peek(4).startswith(MARKS[0])
+        # netCDF never lets go of an image that is damaged, and a map holds a file descriptor.
+        if is_hdf and path.stat().st_size <= _COPIED:
+            image = stream.read()
+        elif is_hdf:
+            with suppress(OSError):  # some file systems cannot map
+                image = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    return netCDF4.Dataset(path, memory=image)
+
+
 @contextmanager
 def _opened(path: PathLike) -> Iterator[Any]:
     if not is_netcdf(path):
@@ -142,7 +162,7 @@ def _opened(path: PathLike) -> Iterator[Any]:
         raise InputError(f"{path}: is not a netCDF file")
     try:
         require_whole(path)
-        with _usable_name(path) as name, _LIBRARY, netCDF4.Dataset(name) as file:
+        with _usable_name(path) as name, _LIBRARY, _dataset(name) as file:
             if stored := {"format_version", "bayesline_version"} <= set(file.ncattrs()):
                 require_format(file.format_version, str(path))
             with limits.widened(path, stored):

@@ -171,12 +171,18 @@ def search_all(hosts, indices, seed):
                 row |= {f"true_{name}": value for name, value in truth.items()}
                 rows.append(row | {name: value.item() for name, value in found.items()})
             advance(1)
-    rows = pd.DataFrame(rows)
+    return judged(pd.DataFrame(rows))
+
+
+def judged(rows):
+    """Mark the conditions that each line meets. `union` is a stricter test of the interval."""
     shared = np.minimum(rows.t_stop, rows.true_t_stop) - np.maximum(rows.t_start, rows.true_t_start)
     rows["detected"] = rows.detected == 1
     rows["sign"] = (rows.strength > 0) == rows.emission
     rows["place"] = (rows.energy / rows.true_energy - 1).abs() < 0.1
     rows["overlap"] = shared / (rows.true_t_stop - rows.true_t_start) >= 0.5
+    either = np.maximum(rows.t_stop, rows.true_t_stop) - np.minimum(rows.t_start, rows.true_t_start)
+    rows["union"] = shared / either >= 0.5
     rows["recovered"] = rows.detected & rows.sign & rows.place & rows.overlap
     return rows
 
@@ -184,7 +190,7 @@ def search_all(hosts, indices, seed):
 def recovery(rows):
     """Count the lines that meet each condition, by energy."""
     marks = rows.assign(lines=1, absorption=~rows.emission)
-    columns = ["lines", "absorption", "detected", "sign", "place", "overlap", "recovered"]
+    columns = ["lines", "absorption", "detected", "sign", "place", "overlap", "recovered", "union"]
     table = marks.groupby("true_energy")[columns].sum()
     return pd.concat([table, table.sum().to_frame("all").T])
 

@@ -15,7 +15,7 @@ from scipy.special import expit
 
 from bayesline.answers import survey_facts
 from bayesline.answers.consistency import belongs_second, check_pair, counting_notes
-from bayesline.display import Grid, Sheet, number, percent
+from bayesline.display import Grid, Sheet, number, percent, some
 from bayesline.errors import InputError, require_count
 from bayesline.hypothesis.detectability import Threshold
 from bayesline.hypothesis.persistence import Exponential, PowerLaw, Uniform
@@ -26,7 +26,7 @@ from bayesline.inference.posterior import exact_posterior, require_level
 from bayesline.inference.preparation import Prepared, prepare_pair
 from bayesline.inference.searched.choice import Choice
 from bayesline.inference.searched.influence import influence_notes
-from bayesline.inference.searched.laws import load_law
+from bayesline.inference.searched.laws import brevity_notes, law_words, load_law
 from bayesline.likelihood.evidence import LIKELIHOODS, ReducedSearch
 from bayesline.progress import progress
 from bayesline.storage.models import ModelLike
@@ -202,7 +202,7 @@ def sensitivity(
     tried = _cases(_usual_changes(bases) if vary is None else vary, bases, prior)
     cases: list[tuple[str, Any]] = [("baseline", ""), *itertools.islice(tried, MOST_CASES + 1)]
     require_count("the number of values to try", len(cases) - 1, at_most=MOST_CASES)
-    rows = []
+    rows, brief = [], []
     with progress("Varying assumptions", len(cases)) as advance:
         for name, value in cases:
             surveys = list(bases)
@@ -211,8 +211,16 @@ def sensitivity(
                 if not held and _follows(base, name):
                     changed = _changed(base, name, value) | base.workers
                     surveys[index] = Prepared(base.survey, **changed, strict=False)
+                    if name in ("persistence", "b") and isinstance(base.survey, SearchSurvey):
+                        law = changed["model"].persistence
+                        brief += [law_words(law)] * bool(brevity_notes(base.survey, law))
             rows.append(_answers(surveys, order, value if name == "prior" else prior, level))
             advance(1)
+    if brief:
+        notes.append(
+            f"Under {some(set(brief))}, most lines fall in a single time bin of the search, and "
+            "are taken to fill a good part of it. The limit there may be too tight."
+        )
     if any(math.isnan(row[-1]) for row in rows):
         notes.append("A case without a figure cannot produce the detections.")
     counted = versus is not None and not math.isnan(sum(base.likelihood.M for base in bases))

@@ -108,6 +108,19 @@ def test_evidence_that_another_type_of_line_explains_is_named(tmp_path):
     assert not said(bl.fit(search, line=LINE), "another type")
 
 
+def test_lines_too_brief_for_the_time_bins_draw_a_note():
+    # Eq. 10 for b = 1/s: start in the first half second of two, and end in the last.
+    whole = (1 - math.exp(-0.5)) ** 2 * math.exp(-1) / (math.exp(-2) + 1)
+    (note,) = said(bl.fit(search_of(LOGS), persistence="exponential:1"), "single time bin")
+    assert f"about {1 - whole:.0%}" in note
+    for law in ("uniform", "power_law:-20"):
+        assert not said(bl.fit(search_of(LOGS), persistence=law), "single time bin")
+    varied = bl.sensitivity(
+        search_of(LOGS), vary={"persistence": ["exponential:1", "power_law:-20"]}
+    )
+    assert said(varied, "Under exponential:1, most lines")
+
+
 def test_compare_sets_the_three_likelihoods_side_by_side():
     m, detected = np.array([0.9, 0.6, 0.3, 0.0, 0.2, 0.8]), [0, 0, 0, 0, 0, 1]
     search = search_of(LOGS, m, detected=detected)

@@ -12,6 +12,7 @@ from bayesline.arrays import Flags, Floats
 from bayesline.errors import InputError, warn
 from bayesline.hypothesis.persistence import Persistence, Uniform
 from bayesline.inference.searched import chosen_law, doubtful, law_weights, law_words, usable_bursts
+from bayesline.inference.searched.laws import brevity_notes
 from bayesline.storage.models import ModelLike
 from bayesline.storage.searches import load_search
 
@@ -87,7 +88,7 @@ def load_grid(
     used, notes = usable_bursts(survey)
     stored = survey.groups["map"]
     try:
-        weights = law_weights(survey, law)
+        weights, notes = law_weights(survey, law), brevity_notes(survey, law) + notes
         logs, chances = (stored[name].transpose(*_DIMS).values for name in ("log_bayes", "m"))
         energy, strength = (np.asarray(stored[name].values, float) for name in _DIMS[1:3])
         width = float(stored.attrs["width"])

@@ -11,8 +11,11 @@ from bayesline.arrays import Floats
 from bayesline.errors import InputError, quoted
 from bayesline.hypothesis.persistence import LAWS, CustomPersistence, Persistence, Uniform
 from bayesline.likelihood.durations import class_weights
+from bayesline.likelihood.weights import Cells
 from bayesline.storage.models import ModelLike, load_model
 from bayesline.survey.searched import SearchSurvey
+
+_SAMPLED = 100  # bursts, at most, that stand for a search in a note
 
 
 def load_law(law: Any) -> Persistence:
@@ -52,12 +55,35 @@ def law_weights(search: SearchSurvey, law: Persistence) -> Floats:
         stored = search.groups["evidence"]["weight"].transpose("burst", "duration")
         weights = np.asarray(stored.values, dtype=float)
     else:
-        ends = np.cumsum(search.dataset["edge_count"].values.astype(int))
-        clocks = np.split(np.asarray(search.groups["clock"]["edges"].values, dtype=float), ends)
-        if len(clocks.pop()) or any(len(edges) < 2 for edges in clocks):
-            raise ValueError("its bursts and their time bins do not match")
-        weights = np.array([class_weights(edges, law) for edges in clocks])
+        weights = np.array([class_weights(edges, law) for edges in _clocks(search)])
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def _clocks(search: SearchSurvey) -> list[Floats]:
+    ends = np.cumsum(search.dataset["edge_count"].values.astype(int))
+    clocks = np.split(np.asarray(search.groups["clock"]["edges"].values, dtype=float), ends)
+    if len(clocks.pop()) or any(len(edges) < 2 for edges in clocks):
+        raise ValueError("its bursts and their time bins do not match")
+    return clocks
+
+
+def brevity_notes(search: SearchSurvey, law: Persistence) -> list[str]:
+    """Return a note if the law's lines are too brief for the time bins to follow.
+
+    How much of a bin a line fills was fixed when the search ran, as for uniform persistence.
+    """
+    if law == Uniform() or not (clocks := [each for each in _clocks(search) if len(each) > 2]):
+        return []
+    shares = []
+    for edges in clocks[:: 1 + len(clocks) // _SAMPLED]:
+        bins = np.arange(len(edges) - 1)
+        shares.append(Cells(edges, law).weights(bins, bins + 1).sum())
+    note = (
+        f"Under this persistence law about {np.mean(shares):.0%} of lines fall in a single time "
+        f"bin of {search.name}, and are taken to fill a good part of it. If they are much briefer "
+        "than a bin, M is too high and the limit too tight."
+    )
+    return [note] * bool(np.mean(shares) > 0.5)
 
 
 def mix(log_bayes: Floats, weights: Floats) -> Floats:

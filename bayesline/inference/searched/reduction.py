@@ -14,7 +14,7 @@ from bayesline.errors import InputError, quoted
 from bayesline.hypothesis.model import Model
 from bayesline.hypothesis.persistence import Persistence
 from bayesline.inference.searched.counting import counted_once, usable_bursts
-from bayesline.inference.searched.laws import law_weights, law_words, mix
+from bayesline.inference.searched.laws import brevity_notes, law_weights, law_words, mix
 from bayesline.inference.searched.matching import false_share, matches
 from bayesline.likelihood.curves import MissCurves
 from bayesline.likelihood.evidence import ReducedSearch, Subject
@@ -83,6 +83,7 @@ def _reduce_search(search: SearchSurvey, line: str, law: Persistence) -> Reduced
     mistaken = ~matching & (log_bayes > 0) & (of_family > np.maximum(log_bayes, _HINT))
     false_alarm = float(root.attrs["threshold"]) * false_share(shape, family)
     used, remarks = usable_bursts(search)
+    remarks = brevity_notes(search, law) + remarks
     if not line and detected[used].any():
         remarks.insert(
             0,

@@ -29,7 +29,7 @@ FLAGS = (
     }
     | BURST_FLAGS
 )
-_HARMLESS = ("one_bin", "repeated_events", "bad_channels", "separate_episodes")
+_HARMLESS = ("repeated_events", "bad_channels", "separate_episodes")
 #: The flags that cast doubt on a burst's evidence. Those of its candidate do so only if the
 #: evidence favours a line.
 DOUBTS = frozenset(FLAGS) - {*_OF_CANDIDATE, *_HARMLESS}

@@ -102,7 +102,7 @@ def _groups(table: Table, angle: Floats, trials: Floats) -> tuple[Integers, str]
     distinct, codes = np.unique(angle, return_inverse=True)
     enough = _ANGLES <= len(distinct) <= trials.sum() / _TRIALS_AT_EACH
     from_inject = "expected_snr" in table and len(distinct) < len(angle)
-    return codes * (enough or from_inject), "response"
+    return codes * bool(enough or from_inject), "response"
 
 
 def _pooled(rows: pd.DataFrame) -> pd.DataFrame:

@@ -53,6 +53,12 @@ def _term(log_bayes: Floats, u: Floats) -> Floats:
     return np.log(expit(-u) + np.exp(log_bayes)[:, None] * expit(u))
 
 
+def _beyond_reach(log_bayes: Floats) -> Floats:
+    """Return what each type's ln L loses when ln B is cut to `_REACH`."""
+    high = log_bayes > _REACH
+    return np.asarray(log_bayes.sum(axis=1, where=high) - _REACH * high.sum(axis=1))
+
+
 def _shared_out(log_bayes: Floats) -> Floats:
     """Return the bursts at each of `_LEVELS`, by the weights of cubic interpolation."""
     counts = np.zeros((len(log_bayes), len(_LEVELS)))
@@ -76,6 +82,7 @@ class Posteriors:
     def __init__(self, log_bayes: Floats, prior: Prior) -> None:
         self._given, self._prior = log_bayes, prior
         self._clipped = np.clip(log_bayes, -_REACH, _REACH)
+        self._beyond = _beyond_reach(log_bayes)
         self._breaks = _breaks(prior, log_bayes.shape[1])
         self._half = np.diff(self._breaks)[:, None] / 2
         self._u = (self._breaks[:-1, None] + self._half * (1 + _NODES)).ravel()
@@ -84,18 +91,20 @@ class Posteriors:
 
     def limits(self, probabilities: list[float], without: np.ndarray | None = None) -> Limits:
         """Return the figures, leaving out the bursts whose indices are `without` [type, n]."""
-        log_likelihood, kept = self._log_likelihood, np.ones(self._given.shape, dtype=bool)
-        if without is not None:
-            np.put_along_axis(kept, without, False, axis=1)
+        log_likelihood, beyond = self._log_likelihood, self._beyond
+        if without is None:
+            without = np.empty((len(beyond), 0), dtype=int)
+        else:
             gone = np.take_along_axis(self._clipped, without, axis=1)
             single = gone.shape[1] == 1
             lost = _term(gone[:, 0], self._u) if single else _shared_out(gone) @ self._terms
             log_likelihood = log_likelihood - lost
+            beyond = beyond - _beyond_reach(np.take_along_axis(self._given, without, axis=1))
         found, resolved = self._integrate(log_likelihood, np.array(probabilities))
         for index in np.flatnonzero(~resolved):
-            figures = self._adaptive(self._clipped[index, kept[index]], probabilities)
+            figures = self._adaptive(np.delete(self._clipped[index], without[index]), probabilities)
             found.quantiles[index], found.log_evidence[index], found.information[index] = figures
-        found.log_evidence[:] += np.maximum(self._given - _REACH, 0).sum(axis=1, where=kept)
+        found.log_evidence[:] += beyond
         return found
 
     def _integrate(self, log_likelihood: Floats, wanted: Floats) -> tuple[Limits, np.ndarray]:

@@ -72,10 +72,8 @@ class LearnedPattern(Result):
         for group in self.groups.values():
             values = [group[key].to_numpy().astype(float) for key in ("offset", "shared", "own")]
             grid, channel = np.log(group["energy"].to_numpy()), float(group["channel_scatter"])
-            if (
-                not all(np.isfinite(x).all() for x in (*values, grid, channel))
-                or min(values[0]) <= -1
-            ):
+            finite = np.isfinite(np.r_[grid, channel, *(each.ravel() for each in values)]).all()
+            if not finite or values[0].min() <= -1:
                 raise InputError(f"{name}: the pattern was altered or damaged")
             digest = hashlib.sha256(b"".join(each.tobytes() for each in values)).hexdigest()[:10]
             bursts = tuple(json.loads(group.attrs["bursts"]))

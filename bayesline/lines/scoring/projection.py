@@ -169,8 +169,8 @@ class Projection:
         # the source counts of each block, and then the errors of single channels.
         rest = -coupling @ (vectors * scale).astype(np.float32)
         own = linear.whitened_errors.astype(np.float32)
-        parts = [self.smooth.modes * scale, rest.reshape(*own.shape[1:], len(values))]
-        self._to_smooth = np.concatenate(parts, dtype=np.float32)
+        parts = self.smooth.modes * scale, rest.reshape(*own.shape[1:], len(values))
+        self._to_smooth = np.concatenate([each.astype(np.float32) for each in parts])
         member = smooth.block[:, None] == np.arange(len(smooth.modes))
         sources = member[..., None] * linear.source[:, None]
         self._carriers = np.concatenate([sources, own], axis=1, dtype=np.float32)

@@ -29,6 +29,7 @@ _WEIGHTS = _TO_ANTIDERIVATIVE.sum(axis=1)
 _FIRST_BREAKS = np.array([-64.0, -32, -16, -8, -4, 0, 4, 16, 64])
 _FARTHEST = 1e7
 TOLERANCE = 1e-13
+_HALVINGS = 24  # of a panel, in finding a quantile
 _MOST_PANELS = 3000
 _EPS = float(np.finfo(float).eps)
 
@@ -166,8 +167,11 @@ class Density:
         wanted = np.atleast_1d(np.asarray(probability, dtype=float))
         panel = np.clip(np.searchsorted(self._before, wanted) - 1, 0, len(self._ends) - 1)
         wanted, x = wanted - self._before[panel], np.zeros(len(wanted))
-        for step in 0.5 ** np.arange(1, 50):
+        for step in 0.5 ** np.arange(1, _HALVINGS + 1):
             x += np.where(self._within(panel, x) < wanted, step, -step)
+        # Over what is left, the distribution function is straight to within rounding.
+        below, above = (self._within(panel, x + side * step) for side in (-1, 1))
+        x += step * (2 * np.clip((wanted - below) / np.maximum(above - below, 1e-300), 0, 1) - 1)
         start, stop = self._ends[panel].T
         return np.asarray(start + (stop - start) * (1 + x) / 2)
 

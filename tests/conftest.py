@@ -14,6 +14,8 @@ from bayesline.cli.main import main
 pytest_plugins = ["toy_detector"]
 
 os.environ.setdefault("MPLBACKEND", "agg")
+# Test processes fill the cores, and BLAS threads that wait for one make small solves crawl.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile(
     "seeded",
     derandomize=True,

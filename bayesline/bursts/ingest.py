@@ -28,7 +28,7 @@ from bayesline.files import PathLike, require_writable
 from bayesline.instruments.inventory import LeftOut, take_inventory
 from bayesline.instruments.names import burst_key, detector_key
 from bayesline.instruments.reading import DEFAULT_BIN_WIDTH, MIN_BIN_WIDTH, without_fits_warnings
-from bayesline.parallel import map_tasks
+from bayesline.parallel import map_tasks, single_threaded_blas
 from bayesline.survey.checks import light_curves_from
 from bayesline.survey.lightcurves import Burst, Detector, LightCurves
 from bayesline.tables.read_table import TableLike
@@ -106,7 +106,7 @@ def ingest(
     for key, entry in rows.items():
         by_burst.setdefault(key[0], {})[key[1]] = entry
 
-    with without_fits_warnings():
+    with without_fits_warnings(), single_threaded_blas():
         found, left_out = take_inventory(places, prefer.lower(), threads, cluster, burst)
         none = overrides.GivenWindow()
         tasks = [

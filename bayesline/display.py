@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from bayesline.errors import printable
+from bayesline.errors import printable, shortened
 
 
 def number(value: float | None, digits: int = 5) -> str:
@@ -33,7 +33,7 @@ def counted(count: int, noun: str) -> str:
 def some(names: Collection[str], most: int = 8) -> str:
     """List the first few names, and count the rest."""
     rest = f" and {len(names) - most} more" * (len(names) > most)
-    return ", ".join(sorted(names)[:most]) + rest
+    return ", ".join(map(shortened, sorted(names)[:most])) + rest
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from bayesline.bursts import overrides
@@ -12,7 +12,7 @@ from bayesline.bursts.band_curve import Interval
 from bayesline.bursts.ingest_burst import BurstOutcome, BurstTask, ingest_burst, left_with_responses
 from bayesline.bursts.ingested import IngestedSurvey
 from bayesline.bursts.needless_files import needless_files
-from bayesline.display import counted
+from bayesline.display import counted, some
 from bayesline.errors import (
     BayeslineWarning,
     InputError,
@@ -20,21 +20,22 @@ from bayesline.errors import (
     quoted,
     recorded_warnings,
     require_number,
-    shortened,
-    suggestion,
     warn,
 )
 from bayesline.files import PathLike, require_writable
 from bayesline.instruments.inventory import LeftOut, take_inventory
 from bayesline.instruments.names import burst_key, detector_key
-from bayesline.instruments.reading import DEFAULT_BIN_WIDTH, MIN_BIN_WIDTH, without_fits_warnings
+from bayesline.instruments.reading import (
+    DEFAULT_BIN_WIDTH,
+    MIN_BIN_WIDTH,
+    require_preference,
+    without_fits_warnings,
+)
 from bayesline.parallel import map_tasks, single_threaded_blas
 from bayesline.survey.checks import light_curves_from
 from bayesline.survey.lightcurves import Burst, Detector, LightCurves
 from bayesline.tables.read_table import TableLike
 from bayesline.tables.table import Table
-
-_PREFERENCES = ("cspec", "tte")
 
 
 def ingest(
@@ -89,8 +90,7 @@ def ingest(
     many = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     places = [os.path.expanduser(path) for path in many]
     limits = _band(band)
-    if str(prefer).lower() not in _PREFERENCES:
-        raise InputError(f"prefer cannot be {quoted(prefer)}. {suggestion(prefer, _PREFERENCES)}")
+    require_preference(prefer)
     width = DEFAULT_BIN_WIDTH if bin_width is None else bin_width
     width = require_number("bin_width", width, at_least=MIN_BIN_WIDTH)
     e_low = None if e_low is None else require_number("e_low", e_low, at_least=0)
@@ -126,7 +126,7 @@ def ingest(
     timed = {each.name for each in kept if given.get(burst_key(each.name), none).window}
     notes = [note for outcome in outcomes for note in outcome.notes]
     if windows is not None and (untimed := [e.name for e in kept if e.name not in timed]):
-        notes.append(f"No window was given for {_some(untimed)}: found from the data instead.")
+        notes.append(f"No window was given for {some(untimed)}: found from the data instead.")
     notes += _unused_settings(kept, by_burst, e_low, bin_width, prefer)
     if burst is not None and burst_key(str(burst)) not in found:
         notes.append(f"No light curve is named {burst}: a name in a file's headers comes first.")
@@ -169,11 +169,6 @@ def _nothing_usable(places: Sequence[str], left_out: Sequence[LeftOut]) -> Input
     return InputError(f"no file gave a light curve. {reasons}{more}")
 
 
-def _some(names: Collection[str], most: int = 8) -> str:
-    rest = f" and {len(names) - most} more" * (len(names) > most)
-    return ", ".join(map(shortened, sorted(names)[:most])) + rest
-
-
 def _unused_settings(
     kept: Sequence[BurstOutcome],
     by_burst: dict[str, dict[str, overrides.GivenDetector]],
@@ -186,7 +181,7 @@ def _unused_settings(
     used = {(burst_key(burst), detector_key(detector.name)) for burst, detector, _ in curves}
     rows = {(burst, name) for burst, detectors in by_burst.items() for name in detectors}
     if spare := [" ".join(row) for row in rows - used]:
-        yield f"The table of angles has rows that match no light curve: {_some(spare)}."
+        yield f"The table of angles has rows that match no light curve: {some(spare)}."
     if e_low is not None and all(detector.e_low != e_low for _, detector, _ in curves):
         yield "The given E_low was not used: each detector has its own. --angles overrides those."
     events = any(files[0].identity.kind == "TTE" for *_, files in curves)
@@ -212,7 +207,7 @@ def _assemble(
         cautions.append(notes[-1])
     present = {burst_key(burst.name) for burst in bursts}
     if lost := [name for key, name in lines.items() if key not in present]:
-        notes.append(f"Detections NOT counted, as the survey lacks the burst: {_some(lost, 50)}.")
+        notes.append(f"Detections NOT counted, as the survey lacks the burst: {some(lost, 50)}.")
         cautions.append(printable(notes[-1]))
     raised = [(b.name, d) for b in bursts for d in b.detectors if d.record["flags"]]
     if guessed := [d.e_low for _, d in raised if "e_low_estimated" in d.record["flags"]]:
@@ -224,7 +219,7 @@ def _assemble(
         )
     if raised:
         names = {name for name, _ in raised}
-        notes.append(f"Flagged for a look (--plots draws them): {_some(names)}.")
+        notes.append(f"Flagged for a look (--plots draws them): {some(names)}.")
     if unusable := len(left_out) - len(needless):
         notes.append(f"Left out {counted(unusable, 'file')}, each listed with its reason.")
     files = {

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bayesline.errors import InputError, require_number
+from bayesline.errors import InputError, quoted, require_number, suggestion
 from bayesline.files import PathLike
 from bayesline.instruments.fitsfile import FitsFile, naming
 from bayesline.instruments.fitsfile import causes as causes
@@ -16,6 +16,15 @@ from bayesline.instruments.spectra import Spectra
 
 DEFAULT_BIN_WIDTH = 0.256  # s
 MIN_BIN_WIDTH = 1e-4  # s; times are kept to a microsecond
+_PREFERENCES = ("cspec", "tte")
+
+
+def require_preference(prefer: object) -> None:
+    """Refuse a `prefer` that names neither of GBM's data types."""
+    if str(prefer).lower() not in _PREFERENCES:
+        raise InputError(
+            f"prefer cannot be {quoted(prefer)}. {suggestion(str(prefer), _PREFERENCES)}"
+        )
 
 
 def read_spectra(path: PathLike, *, bin_width: float = DEFAULT_BIN_WIDTH) -> Spectra:

@@ -9,12 +9,12 @@ from typing import Any, Protocol
 
 from bayesline.arrays import Interval
 from bayesline.bursts.overrides import GivenWindow, read_windows
-from bayesline.errors import InputError, quoted, require_number, suggestion, warn
+from bayesline.errors import InputError, require_number, warn
 from bayesline.files import PathLike
 from bayesline.instruments.inventory import DetectorFiles, group_files, read_detector
 from bayesline.instruments.listing import RESPONSE, LeftOut, list_files
 from bayesline.instruments.names import burst_key, burst_name, detector_key
-from bayesline.instruments.reading import DEFAULT_BIN_WIDTH, MIN_BIN_WIDTH
+from bayesline.instruments.reading import DEFAULT_BIN_WIDTH, MIN_BIN_WIDTH, require_preference
 from bayesline.instruments.responses import split_path
 from bayesline.instruments.spectra import Spectra
 from bayesline.prepared.assembly import assemble
@@ -25,8 +25,6 @@ from bayesline.prepared.time_bins import Account
 from bayesline.spectral.binned import BinnedBurst
 from bayesline.spectral.binning import bin_burst, choose_detectors
 from bayesline.tables.read_table import TableLike
-
-_PREFERENCES = ("cspec", "tte")
 
 
 @dataclass(frozen=True)
@@ -53,10 +51,7 @@ class Selection:
         pairs: TableLike | None,
     ) -> Selection:
         """Build it from a user's arguments."""
-        if str(prefer).lower() not in _PREFERENCES:
-            raise InputError(
-                f"prefer cannot be {quoted(prefer)}. {suggestion(prefer, _PREFERENCES)}"
-            )
+        require_preference(prefer)
         if bin_width is not None:
             bin_width = require_number("bin_width", bin_width, at_least=MIN_BIN_WIDTH)
         names = detectors.split(",") if isinstance(detectors, str) else detectors or ()

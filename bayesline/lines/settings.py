@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesline.arrays import Integers, Interval
-from bayesline.errors import InputError, require_count, require_number
+from bayesline.errors import InputError, quoted, require_count, require_number
 from bayesline.files import PathLike
 from bayesline.lines.patterns.learned import LearnedPattern, load_patterns
 from bayesline.lines.patterns.pattern import Pattern
@@ -79,6 +79,6 @@ def energy_limits(energies: Sequence[float] | None) -> Interval | None:
     try:
         low, high = energies
     except (TypeError, ValueError):
-        raise InputError(f"the range must be two energies in keV, not {energies!r}") from None
+        raise InputError(f"the range must be two energies in keV, not {quoted(energies)}") from None
     low = require_number("the range's lower end", low, above=0)
     return low, require_number("the range's upper end", high, above=low)
